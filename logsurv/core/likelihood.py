@@ -1,0 +1,103 @@
+"""The log-likelihood with its gradient and Hessian, summed in chunks over a batch of points."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Array
+from ..families.law import ErrorLaw
+from .rows import LogRows, row_jet
+
+# Temporaries of this many values stay in the processor's cache.
+_CELLS_AT_ONCE = 8192
+
+
+class Quadratic(NamedTuple):
+    """Values, gradients and Hessians, with the batch on the first axis."""
+
+    value: Array
+    grad: Array
+    hess: Array
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """A censored likelihood. `location` and `scale` hold one design column in each row."""
+
+    law: ErrorLaw
+    rows: LogRows
+    location: Array
+    scale: Array
+    scale_offset: Array | None
+    constant_scale: bool
+
+    def __call__(self, points: Array, replicates: Array | None = None) -> Quadratic:
+        """Evaluate each point, on the replicate of the same position."""
+        n = self.location.shape[1]
+        n_groups = min(-(-len(points) * n // _CELLS_AT_ONCE), len(points))
+        if n_groups == 1:
+            return self._over_rows(points, replicates)
+        groups = np.array_split(np.arange(len(points)), n_groups)
+        parts = [self._over_rows(points[g], None if replicates is None else replicates[g]) for g in groups]
+        return Quadratic(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _over_rows(self, points: Array, replicates: Array | None) -> Quadratic:
+        n = self.location.shape[1]
+        length = -(-n // max(round(n / _CELLS_AT_ONCE), 1))
+        parts = [self._chunk(points, replicates, slice(first, first + length)) for first in range(0, n, length)]
+        return parts[0] if len(parts) == 1 else Quadratic(*(np.sum(p, axis=0) for p in zip(*parts, strict=True)))
+
+    def _chunk(self, points: Array, replicates: Array | None, run: slice) -> Quadratic:
+        rows = self.rows.select(replicates, run)
+        location, scale = self.location[:, run], self.scale[:, run]
+        p, q = len(location), len(scale)
+        mu = points[:, :p] @ location
+        log_sigma = points[:, p : p + 1] if self.constant_scale else points[:, p : p + q] @ scale
+        if self.scale_offset is not None:
+            log_sigma = log_sigma + self.scale_offset[run]
+        shapes = [points[:, j : j + 1] for j in range(p + q, points.shape[1])]
+        jet = row_jet(self.law, rows, mu, log_sigma, shapes)
+
+        # Row variables either have a design (mu, perhaps log sigma) or are one coefficient each.
+        designs = {0: (location, slice(0, p))}
+        single = {j + 2: p + q + j for j in range(len(shapes))}
+        if self.constant_scale:
+            single = {1: p} | single
+        elif q:
+            designs[1] = (scale, slice(p, p + q))
+
+        def stacked(entries: list[Array | float]) -> Array:
+            stack = np.empty((len(points), len(entries), mu.shape[1]))
+            for position, entry in enumerate(entries):
+                stack[:, position] = entry
+            if rows.weight is not None:
+                stack *= rows.weight[:, None]
+                if not rows.weight.all():
+                    np.copyto(stack, 0.0, where=rows.weight[:, None] == 0)
+            return stack
+
+        size = points.shape[1]
+        grad, hess = np.empty((len(points), size)), np.empty((len(points), size, size))
+        places = list(single.values())
+        pairs = [(i, j) for i in single for j in single if i <= j]
+        sums = stacked([jet.value, *(jet.grad[i] for i in single), *(jet.hess.get(ij, 0.0) for ij in pairs)]).sum(2)
+        first, second = [single[i] for i, _ in pairs], [single[j] for _, j in pairs]
+        grad[:, places] = sums[:, 1 : 1 + len(places)]
+        hess[:, first, second] = hess[:, second, first] = sums[:, 1 + len(places) :]
+
+        tail = slice(size - len(places), size)
+        for i, (design, span) in designs.items():
+            later = [j for j in designs if j >= i]
+            stack = stacked([jet.grad[i], *(jet.hess.get((i, j), 0.0) for j in (*single, *later))])
+            projected = stack[:, : 1 + len(single)] @ design.T
+            grad[:, span] = projected[:, 0]
+            hess[:, tail, span] = projected[:, 1:]
+            hess[:, span, tail] = projected[:, 1:].transpose(0, 2, 1)
+            for position, j in enumerate(later, start=1 + len(single)):
+                other, other_span = designs[j]
+                block = (design * stack[:, position, None]) @ other.T
+                hess[:, span, other_span], hess[:, other_span, span] = block, block.transpose(0, 2, 1)
+        return Quadratic(sums[:, 0], grad, hess)

@@ -1,0 +1,197 @@
+"""The function that the solver climbs, in coordinates that straighten its ridges.
+
+Three sets of coordinates appear. *Raw* coefficients belong to the user's design.
+*Basis* coefficients belong to its orthonormal basis. *Working* coordinates replace
+the two intercepts by the median and the log interquartile range of log T, which
+stay put while the shapes move.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._types import Array
+from .basis import Basis
+from .likelihood import Likelihood, Quadratic
+from .problem import Penalty, Problem
+from .quartiles import differentiated_median_and_spread, median_and_spread
+from .rows import LogRows
+
+# The guard is sum(shape**2) / (2 * SHAPE_VARIANCE) + (IQR of Z / SPREAD_UNIT)**2.
+SHAPE_VARIANCE = 9.0
+SPREAD_UNIT = 2.0
+
+
+@dataclass(frozen=True)
+class Objective:
+    """The log-likelihood less any penalty and guard, in working coordinates.
+
+    Attributes
+    ----------
+    guarded : bool
+        Whether the guard is subtracted.
+    rounding : float
+        The distance from zero, in basis units, within which the lasso's corner is rounded.
+    """
+
+    likelihood: Likelihood
+    to_raw: Array
+    moves_location: bool
+    moves_scale: bool
+    penalty: Penalty | None = None
+    guarded: bool = False
+    rounding: float = 0.0
+
+    @classmethod
+    def of(cls, problem: Problem) -> Objective:
+        """Return the unguarded objective of a problem."""
+        weight = problem.response.weight
+        if weight is not None and weight.ndim == 2:
+            weight = None
+        location = Basis.of(problem.location, weight, "location")
+        scale = Basis.of(problem.scale, weight, "scale")
+        p, q = len(location.columns), len(scale.columns)
+        likelihood = Likelihood(
+            problem.law,
+            LogRows.of(problem),
+            location.columns,
+            scale.columns,
+            problem.scale_offset,
+            constant_scale=scale.has_constant and q == 1,
+        )
+        to_raw = np.eye(problem.n_params)
+        to_raw[:p, :p], to_raw[p : p + q, p : p + q] = location.to_raw, scale.to_raw
+        return cls(likelihood, to_raw, location.has_constant, scale.has_constant, problem.penalty)
+
+    @property
+    def n_location(self) -> int:
+        """The number of location coefficients, and so the position of the first scale one."""
+        return len(self.likelihood.location)
+
+    @property
+    def shapes(self) -> slice:
+        """Where the shapes stand among the coordinates."""
+        return slice(self.n_location + len(self.likelihood.scale), None)
+
+    def with_guard(self, guarded: bool = True) -> Objective:
+        """Return this objective with the guard on or off."""
+        return replace(self, guarded=guarded and bool(self.likelihood.law.shapes))
+
+    def __call__(self, points: Array, replicates: Array | None = None) -> Quadratic:
+        """Evaluate a batch of points."""
+        median, spread = differentiated_median_and_spread(self.likelihood.law, points[:, self.shapes])
+        basis, jacobian, curvatures = self._chart(points, median, spread)
+        value, grad, hess = self._penalised(basis, replicates)
+        hess = jacobian.transpose(0, 2, 1) @ hess @ jacobian
+        for position, curvature in curvatures.items():
+            hess += grad[:, position, None, None] * curvature
+        grad = (grad[:, None] @ jacobian)[:, 0]
+        if self.guarded:
+            guard = self._guard(points[:, self.shapes], spread)
+            value = value - guard.value
+            grad[:, self.shapes] -= guard.grad
+            hess[:, self.shapes, self.shapes] -= guard.hess
+        return Quadratic(value, grad, hess)
+
+    def deduction(self, points: Array) -> Array:
+        """Return what the guard and penalty take from the log-likelihood."""
+        total = np.zeros(len(points))
+        if self.guarded:
+            shapes = points[:, self.shapes]
+            total += self._guard(shapes, differentiated_median_and_spread(self.likelihood.law, shapes)[1]).value
+        if self.penalty is not None:
+            total += self.penalty_at(self.to_basis(points)).value
+        return total
+
+    def to_basis(self, points: Array) -> Array:
+        """Convert working coordinates to basis coefficients."""
+        return self._shifted(points, *median_and_spread(self.likelihood.law, points[:, self.shapes]))
+
+    def from_raw(self, coefficients: Array) -> Array:
+        """Convert raw coefficients to working coordinates."""
+        points = np.linalg.solve(self.to_raw, coefficients.T).T.copy()
+        median, spread = median_and_spread(self.likelihood.law, points[:, self.shapes])
+        if self.moves_location:
+            points[:, 0] += self._sigma(points) * median
+        if self.moves_scale:
+            points[:, self.n_location] += np.log(spread)
+        return points
+
+    def jacobian(self, points: Array) -> Array:
+        """Return the derivative of the basis coefficients in the working coordinates."""
+        return self._chart(points, *differentiated_median_and_spread(self.likelihood.law, points[:, self.shapes]))[1]
+
+    def penalty_at(self, basis: Array) -> Quadratic:
+        """Return the elastic-net penalty and its derivatives in the basis coefficients."""
+        assert self.penalty is not None
+        ridge, lasso = self.penalty.ridge, self.penalty.lasso
+        raw = basis @ self.to_raw.T
+        corner = max(self.rounding, 1e-100) * np.linalg.norm(self.to_raw, axis=1)
+        size = np.hypot(raw, corner)
+        value = (ridge * raw**2 / 2 + lasso * size).sum(axis=1)
+        curvature = ridge + lasso * (corner / size) ** 2 / size
+        hess = (self.to_raw.T * curvature[:, None]) @ self.to_raw
+        return Quadratic(value, (ridge * raw + lasso * raw / size) @ self.to_raw, hess)
+
+    def _penalised(self, basis: Array, replicates: Array | None) -> Quadratic:
+        plain = self.likelihood(basis, replicates)
+        if self.penalty is None:
+            return plain
+        return Quadratic(*(a - b for a, b in zip(plain, self.penalty_at(basis), strict=True)))
+
+    def _guard(self, shapes: Array, spread: Quadratic) -> Quadratic:
+        value = (shapes**2).sum(axis=1) / (2 * SHAPE_VARIANCE)
+        grad = shapes / SHAPE_VARIANCE
+        hess = np.eye(shapes.shape[1]) / SHAPE_VARIANCE
+        if not self.moves_scale:
+            # With sigma held, the spread of Z is the data's own and cannot collapse into a spike.
+            return Quadratic(value, grad, hess)
+        factor = 2 / SPREAD_UNIT**2
+        return Quadratic(
+            value + factor / 2 * spread.value**2,
+            grad + factor * spread.value[:, None] * spread.grad,
+            hess + factor * (_outer(spread.grad, spread.grad) + spread.value[:, None, None] * spread.hess),
+        )
+
+    def _sigma(self, basis: Array) -> Array:
+        offset = self.likelihood.scale_offset
+        log_sigma = basis[:, self.n_location] if self.moves_scale else np.zeros(len(basis))
+        return np.exp(log_sigma if offset is None else log_sigma + offset.mean())
+
+    def _shifted(self, points: Array, median: Array, spread: Array) -> Array:
+        basis = points.copy()
+        if self.moves_scale:
+            basis[:, self.n_location] -= np.log(spread)
+        if self.moves_location:
+            basis[:, 0] -= self._sigma(basis) * median
+        return basis
+
+    def _chart(self, points: Array, median: Quadratic, spread: Quadratic) -> tuple[Array, Array, dict[int, Array]]:
+        """Return the basis coefficients, their Jacobian, and the Hessians of the two intercepts."""
+        batch, size = points.shape
+        shapes, scale = self.shapes, self.n_location
+        basis = self._shifted(points, median.value, spread.value)
+        jacobian = np.zeros((batch, size, size)) + np.eye(size)
+        curvatures = {}
+        d_scale, d2_scale = np.zeros((batch, size)), np.zeros((batch, size, size))
+        if self.moves_scale:
+            relative = spread.grad / spread.value[:, None]
+            d_scale[:, scale], d_scale[:, shapes] = 1.0, -relative
+            d2_scale[:, shapes, shapes] = _outer(relative, relative) - spread.hess / spread.value[:, None, None]
+            jacobian[:, scale], curvatures[scale] = d_scale, d2_scale
+        if self.moves_location:
+            sigma = self._sigma(basis)
+            d_median = np.zeros((batch, size))
+            d_median[:, shapes] = median.grad
+            slope = median.value[:, None] * d_scale + d_median
+            bend = _outer(slope, d_scale) + _outer(d_scale, d_median) + median.value[:, None, None] * d2_scale
+            bend[:, shapes, shapes] += median.hess
+            jacobian[:, 0] -= sigma[:, None] * slope
+            curvatures[0] = -sigma[:, None, None] * bend
+        return basis, jacobian, curvatures
+
+
+def _outer(left: Array, right: Array) -> Array:
+    return left[:, :, None] * right[:, None, :]

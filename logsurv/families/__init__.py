@@ -1,0 +1,6 @@
+"""Error laws and the blocks from which they are built."""
+
+from .catalog import LARGEST_EXTREME_VALUE, LOGISTIC, NORMAL, SMALLEST_EXTREME_VALUE
+from .law import ErrorLaw
+
+__all__ = ["LARGEST_EXTREME_VALUE", "LOGISTIC", "NORMAL", "SMALLEST_EXTREME_VALUE", "ErrorLaw"]
