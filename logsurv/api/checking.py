@@ -1,0 +1,157 @@
+"""The fitters' methods for checking a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.errors import unknown_column
+from ..diagnostics.envelope import Envelope, simulate_envelope
+from ..diagnostics.nonparametric import cox_snell_curve, survival_by_group
+from ..diagnostics.residuals import canonical_kind, residuals
+from ..fitters.results import Results
+from ..parallel import generator
+from ..plotting.curves import draw_survival_fit
+from ..plotting.residuals import draw_cox_snell, draw_envelope, draw_residuals
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Checking(Results):
+    """Adds residuals, envelopes and their plots."""
+
+    def compute_residuals(
+        self, training_dataframe: pd.DataFrame | None = None, kind: str = "deviance", random_state: Any = 0
+    ) -> pd.DataFrame:
+        """Compute residuals.
+
+        Parameters
+        ----------
+        training_dataframe : DataFrame, optional
+            Rows with the training columns. By default the training rows.
+        kind : {"deviance", "martingale", "cox_snell", "standardized", "quantile"}
+        random_state : int or numpy.random.Generator
+            Seeds the randomised quantile residuals of censored rows.
+
+        Returns
+        -------
+        DataFrame
+            One column, named `kind`, on the frame's index. Dropped rows hold NaN.
+        """
+        model = self._model
+        dataset = model.trained().dataset if training_dataframe is None else self._read(training_dataframe)
+        values = residuals(kind, model.lifetimes_of(dataset), dataset.response, generator(random_state))
+        if training_dataframe is None or dataset.kept is None:
+            return pd.DataFrame({kind: values}, dataset.index)
+        padded = np.full(len(dataset.kept), np.nan)
+        padded[dataset.kept] = values
+        return pd.DataFrame({kind: padded}, training_dataframe.index)
+
+    def residual_envelope(
+        self,
+        n_simulations: int = 99,
+        random_state: Any = 0,
+        *,
+        kind: str = "deviance",
+        level: float = 0.95,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> Envelope:
+        """Simulate data from the fit, refit each set, and compare ordered residuals with the real ones.
+
+        Parameters
+        ----------
+        n_simulations : int
+        random_state : int or numpy.random.Generator
+        kind : str
+            As in `compute_residuals`.
+        level : float
+            The pointwise coverage of the band.
+        n_jobs : int, optional
+            The number of joblib workers. It does not change the result.
+        progress : bool, optional
+            Whether to show a progress bar. By default it appears on long runs.
+
+        Returns
+        -------
+        Envelope
+            With the band in ``table`` and the global test in ``p_value``.
+        """
+        return simulate_envelope(self._model, kind, n_simulations, level, random_state, n_jobs, progress)
+
+    def plot_residual_envelope(self, envelope: Envelope | None = None, ax: Axes | None = None, **kwargs: Any) -> Axes:
+        """Plot the ordered residuals inside their simulated band.
+
+        Parameters
+        ----------
+        envelope : Envelope, optional
+            A result of `residual_envelope`. By default one is computed with `kwargs`.
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        if envelope is not None and (kwargs or not isinstance(envelope, Envelope)):
+            raise TypeError("Pass either a result of residual_envelope(), or its arguments by keyword.")
+        return draw_envelope(envelope or self.residual_envelope(**kwargs), self._model.law.name, ax)
+
+    def plot_residuals(
+        self, kind: str = "deviance", against: Hashable = "index", ax: Axes | None = None, random_state: Any = 0
+    ) -> Axes:
+        """Plot residuals; deviance and quantile residuals beyond 3 are labelled.
+
+        Parameters
+        ----------
+        kind, random_state
+            As in `compute_residuals`.
+        against : str
+            ``"index"``, ``"fitted"`` (the log median) or a covariate. The last two get a lowess curve.
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        model, kind = self._model, canonical_kind(kind)
+        dataset = model.trained().dataset
+        if against in dataset.covariates:
+            x = pd.Series(dataset.covariates[against], name=against)
+        elif against == "fitted":
+            x = pd.Series(np.log(model.lifetimes_of(dataset).percentile(0.5)), name="Fitted log median")
+        elif against == "index":
+            x = None
+        else:
+            raise unknown_column(against, ["index", "fitted", *dataset.covariates])
+        return draw_residuals(self.compute_residuals(None, kind, random_state)[kind], ~dataset.response.exact, x, ax)
+
+    def plot_cox_snell(self, ax: Axes | None = None) -> Axes:
+        """Plot the Nelson-Aalen hazard of the Cox-Snell residuals; a good fit follows the diagonal.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        dataset = self._model.trained().dataset
+        return draw_cox_snell(cox_snell_curve(self._model.lifetimes_of(dataset), dataset.response), ax)
+
+    def plot_survival_fit(self, by: Hashable = None, ax: Axes | None = None) -> Axes:
+        """Plot the mean fitted survival curve over the Kaplan-Meier curve (Turnbull's, for inexact events).
+
+        Parameters
+        ----------
+        by : str, optional
+            A covariate that defines groups. One with many values is cut into thirds.
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return draw_survival_fit(
+            survival_by_group(self._model, by), self._model.law.name, self.duration_col or "time", ax
+        )

@@ -1,0 +1,139 @@
+"""The built-in fitters. Each takes the arguments of `AFTFitter`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.design import INTERCEPT
+from ..data.errors import suggestion
+from ..families import catalog
+from ..families.shape import Shape
+from .base import AFTFitter
+
+
+class LNGEFWFitter(AFTFitter, law=catalog.LNGEFW):
+    """Log new generalized exponentiated Fréchet-Weibull regression.
+
+    ``S(z) = (1 - (1 - (1 - G)**a)**b)**theta`` with ``G = exp(-exp(-z))``. The blocks are
+    ``mu_``, and the logs ``sigma_``, ``a_``, ``b_`` and ``theta_``. See `AFTFitter` for the arguments.
+    """
+
+    def to_paper_params(self, alpha: float = 1.0, beta: float = 1.0) -> dict[str, Any]:
+        """Express the fit in the parameters of Klakattawi, Khormi and Baharith (2023).
+
+        Parameters
+        ----------
+        alpha, beta : float
+            No data can determine these, so every positive choice gives the same model.
+
+        Returns
+        -------
+        dict
+            ``v`` (a Series), ``sigma``, ``a``, ``b``, ``theta``, ``alpha`` and ``beta``.
+        """
+        params = self.params_
+        if list(params["sigma_"].index) != [INTERCEPT] or INTERCEPT not in params["mu_"]:
+            raise ValueError("The paper's model has an intercept and a constant sigma, and this fit does not.")
+        natural = {name: float(np.exp(params[f"{name}_", INTERCEPT])) for name in ("sigma", "a", "b", "theta")}
+        natural["sigma"] *= float(np.exp(Shape("beta").to_link(beta)))
+        v = params["mu_"].copy()
+        v[INTERCEPT] -= natural["sigma"] * Shape("alpha").to_link(alpha)
+        return {"v": v, **natural, "alpha": alpha, "beta": beta}
+
+    @staticmethod
+    def from_paper_params(
+        v: Mapping[Any, float], sigma: float, a: float, b: float, theta: float, alpha: float = 1.0, beta: float = 1.0
+    ) -> pd.Series:
+        """Convert the paper's parameters to the form of ``params_``.
+
+        Parameters
+        ----------
+        v : dict or Series
+            The regression coefficients by covariate, with ``"Intercept"`` among them.
+        sigma, a, b, theta, alpha, beta : float
+
+        Returns
+        -------
+        Series
+            Pass its ``to_dict()`` as ``fixed=`` to evaluate the model there.
+        """
+        if INTERCEPT not in v:
+            raise ValueError(f"v needs an entry {INTERCEPT!r}.")
+        given = {"sigma": sigma, "a": a, "b": b, "theta": theta, "alpha": alpha, "beta": beta}
+        logs = {name: float(Shape(name).to_link(value)) for name, value in given.items()}
+        params = {("mu_", name): float(value) for name, value in v.items()}
+        params["mu_", INTERCEPT] += sigma * logs.pop("alpha")
+        logs["sigma"] -= logs.pop("beta")
+        params |= {(f"{name}_", INTERCEPT): value for name, value in logs.items()}
+        return pd.Series(params).rename_axis(["param", "covariate"])
+
+
+class LogBurrXIIFitter(AFTFitter, law=catalog.LBXII):
+    """Log-Burr XII regression: ``S(z) = (1 + exp(z))**-k``. See `AFTFitter` for the arguments."""
+
+
+class LTLFFitter(AFTFitter, law=catalog.LTLF):
+    """Log Topp-Leone Fréchet regression: ``F(z) = (1 - (1 - G)**2)**alpha`` with ``G = exp(-exp(-z))``.
+
+    See `AFTFitter` for the arguments.
+    """
+
+
+class LTLGWFitter(AFTFitter, law=catalog.LTLGW):
+    """Log Topp-Leone generated Weibull regression.
+
+    ``F(z) = (1 - (1 - W**theta)**2)**alpha`` with ``W = 1 - exp(-exp(z))``. See `AFTFitter` for the arguments.
+    """
+
+
+class WeibullAFTFitter(AFTFitter, law=catalog.SMALLEST_EXTREME_VALUE, blocks=("lambda_", "rho_", -1.0)):
+    """Weibull regression, with lifelines' blocks ``lambda_`` (mu) and ``rho_`` (minus log sigma).
+
+    See `AFTFitter` for the arguments.
+    """
+
+
+class LogNormalAFTFitter(AFTFitter, law=catalog.NORMAL):
+    """Lognormal regression, with lifelines' blocks ``mu_`` and ``sigma_``. See `AFTFitter` for the arguments."""
+
+
+class LogLogisticAFTFitter(AFTFitter, law=catalog.LOGISTIC, blocks=("alpha_", "beta_", -1.0)):
+    """Log-logistic regression, with lifelines' blocks ``alpha_`` (mu) and ``beta_`` (minus log sigma).
+
+    See `AFTFitter` for the arguments.
+    """
+
+
+class FrechetAFTFitter(AFTFitter, law=catalog.LARGEST_EXTREME_VALUE):
+    """Fréchet (inverse Weibull) regression: ``F(z) = exp(-exp(-z))``. See `AFTFitter` for the arguments."""
+
+
+DEFAULT_MODELS: tuple[type[AFTFitter], ...] = (
+    LNGEFWFitter,
+    LogBurrXIIFitter,
+    LTLFFitter,
+    LTLGWFitter,
+    WeibullAFTFitter,
+    LogNormalAFTFitter,
+    LogLogisticAFTFitter,
+    FrechetAFTFitter,
+)
+ALL_MODELS = DEFAULT_MODELS
+
+
+def fitter_named(name: str) -> type[AFTFitter]:
+    """Return the fitter for a law's or a class's name, in any case and with any punctuation."""
+
+    def key(text: str) -> str:
+        letters = "".join(filter(str.isalnum, text.casefold().replace("é", "e")))
+        return letters.removesuffix("fitter").removesuffix("aft")
+
+    for fitter in ALL_MODELS:
+        if key(name) in (key(fitter.__name__), key(fitter._family.law.name)):
+            return fitter
+    names = [fitter._family.law.name for fitter in ALL_MODELS]
+    raise ValueError(f"There is no model {name!r}.{suggestion(name, names)} The models are {', '.join(names)}.")

@@ -1,0 +1,1 @@
+"""Rank models on one data set."""

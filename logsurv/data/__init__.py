@@ -1,0 +1,1 @@
+"""Check a frame and turn it into arrays."""

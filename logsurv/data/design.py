@@ -1,0 +1,101 @@
+"""Design matrices built straight from columns, so that no name is ever evaluated."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from .._types import Array
+from .columns import Column
+from .errors import DataError, column_of
+from .limits import check_design_size
+
+INTERCEPT = "Intercept"
+
+
+class Design(Protocol):
+    """Turns covariates into a matrix with the columns `names`."""
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        """The covariates that it reads."""
+
+    @property
+    def names(self) -> tuple[Hashable, ...]:
+        """The labels of the matrix's columns."""
+
+    def matrix(self, df: pd.DataFrame) -> Array:
+        """Return the design matrix of a frame."""
+
+
+@dataclass(frozen=True)
+class ColumnDesign:
+    """Numeric columns as they are, and categories in treatment coding.
+
+    `intercept` is "first", "last" or "none". Without one, the first category keeps all its levels.
+    """
+
+    columns: tuple[Column, ...]
+    intercept: str
+
+    def __post_init__(self) -> None:
+        for column in self.columns:
+            if column.levels is not None and len(column.levels) < 2:
+                raise DataError(f"Column {column.name!r} is constant, so it has no effect to estimate. Leave it out.")
+            if column.name == INTERCEPT and self.intercept != "none":
+                raise DataError(f"Column {INTERCEPT!r} clashes with the model's intercept. Rename or drop it.")
+
+    @property
+    def names(self) -> tuple[Hashable, ...]:
+        """The labels of the matrix's columns."""
+        names: list[Hashable] = []
+        for column in self.columns:
+            if column.levels is None:
+                names.append(column.name)
+            elif column is self._fully_coded:
+                names += [f"{column.name}[{level}]" for level in column.levels]
+            else:
+                names += [f"{column.name}[T.{level}]" for level in column.levels[1:]]
+        return (*[INTERCEPT] * (self.intercept == "first"), *names, *[INTERCEPT] * (self.intercept == "last"))
+
+    def matrix(self, df: pd.DataFrame) -> Array:
+        """Return the design matrix of a frame."""
+        shape = (len(df), len(self.names))
+        if not self.columns:
+            return np.broadcast_to(1.0, shape)
+        check_design_size(*shape)
+        matrix = np.empty(shape, order="F")
+        if self.intercept != "none":
+            matrix[:, 0 if self.intercept == "first" else -1] = 1.0
+        position = int(self.intercept == "first")
+        for column in self.columns:
+            values = column.read(column_of(df, column.name))
+            if column.levels is None:
+                parts = [values]
+            else:
+                parts = [values.codes == code for code in range(column is not self._fully_coded, len(column.levels))]
+            for part in parts:
+                matrix[:, position] = part
+                position += 1
+        return matrix
+
+    @property
+    def _fully_coded(self) -> Column | None:
+        if self.intercept != "none" or any(column.name == INTERCEPT for column in self.columns):
+            return None
+        return next((column for column in self.columns if column.levels is not None), None)
+
+
+def kept_covariates(design: Design, df: pd.DataFrame, matrix: Array) -> Mapping[Hashable, Any]:
+    """Return a design's covariates, sharing memory with its matrix where they stand in it unchanged."""
+    positions = {name: j for j, name in enumerate(design.names)} if isinstance(design, ColumnDesign) else {}
+    return {
+        column.name: matrix[:, positions[column.name]]
+        if column.levels is None and column.name in positions
+        else column.read(df[column.name]).copy()
+        for column in design.columns
+    }

@@ -1,0 +1,68 @@
+"""Errors about the user's data, and the phrases they share."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_SHOWN = 8
+
+
+class DataError(ValueError):
+    """The data cannot be used as given."""
+
+
+class UnknownColumnError(DataError, KeyError):
+    """A column is not in the frame."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+def listing(values: Iterable[Any], most: int = _SHOWN) -> str:
+    """List the first few values."""
+    values = list(values)
+    shown = [repr(value.item() if isinstance(value, np.generic) else value) for value in values[:most]]
+    return ", ".join(shown) + (f" and {len(values) - most:,} more" if len(values) > most else "")
+
+
+def rows_of(index: pd.Index, chosen: Any) -> str:
+    """Name the chosen rows by their index labels."""
+    labels = index[np.asarray(chosen)]
+    more = f" and {len(labels) - _SHOWN:,} more" if len(labels) > _SHOWN else ""
+    return f"{'row' if len(labels) == 1 else 'rows'} {listing(labels[:_SHOWN])}{more}"
+
+
+def suggestion(name: Any, choices: Iterable[Any]) -> str:
+    """Offer the choice nearest to a mistyped name, ignoring case."""
+    by_folded = {str(choice).strip().casefold(): choice for choice in choices}
+    nearest = get_close_matches(str(name).strip().casefold(), by_folded, n=1)
+    return f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
+
+
+def column_of(df: pd.DataFrame, name: Hashable) -> pd.Series:
+    """Return one column, or say why there is not exactly one of that name."""
+    if name not in df.columns:
+        raise unknown_column(name, df.columns)
+    column = df[name]
+    if isinstance(column, pd.DataFrame):
+        raise DataError(f"{column.shape[1]} columns are named {name!r}. Rename or drop all but one.")
+    return column
+
+
+def unknown_column(name: Hashable, columns: Iterable[Hashable]) -> UnknownColumnError:
+    """Return the error for a column that is not among `columns`."""
+    columns = list(columns)
+    return UnknownColumnError(
+        f"There is no column {name!r}.{suggestion(name, columns)} The columns are {listing(columns, 20)}."
+    )
+
+
+def refuse(column: pd.Series, bad: Any, problem: str, remedy: str) -> None:
+    """Raise an error that names the column, the rows and the remedy, if any row is bad."""
+    if np.any(bad):
+        raise DataError(f"Column {column.name!r} {problem} in {rows_of(column.index, bad)}. {remedy}")

@@ -1,0 +1,173 @@
+"""Bundled data sets. The file ``README.md`` beside the data gives full credit and licences."""
+
+from pathlib import Path
+
+import pandas as pd
+
+__all__ = [
+    "load_ais_skinfolds202",
+    "load_ball_bearings23",
+    "load_bladder128",
+    "load_kevlar76",
+    "load_leukemia",
+    "load_lung",
+    "load_mgus2",
+    "load_stanford",
+    "load_turbocharger40",
+    "load_veteran",
+    "load_voltage",
+    "load_windshield_failure84",
+    "load_windshield_service63",
+]
+
+
+def _read(name: str) -> pd.DataFrame:
+    package = Path(__file__).parent
+    # A wheel carries the files inside the package; a checkout keeps them beside it.
+    folder = package / "_datasets" if (package / "_datasets").is_dir() else package.parent / "datasets"
+    return pd.read_csv(folder / f"{name}.csv")
+
+
+def load_stanford() -> pd.DataFrame:
+    """Load the Stanford heart transplant programme (Crowley and Hu, 1977).
+
+    Returns
+    -------
+    DataFrame
+        ``time`` (days from acceptance), ``event``, ``age``, ``surgery``, ``transplant`` and ``year``
+        (of acceptance, from 1 October 1967). Treating ``transplant`` as known at the start overstates its benefit.
+    """
+    return _read("stanford")
+
+
+def load_voltage() -> pd.DataFrame:
+    """Load the epoxy insulation life test (Stone, 1978, in Lawless, 2003).
+
+    Returns
+    -------
+    DataFrame
+        ``time`` (minutes), ``event`` and ``voltage`` (kV).
+    """
+    return _read("voltage")
+
+
+def load_leukemia() -> pd.DataFrame:
+    """Load the leukemia survival times of Feigl and Zelen (1965).
+
+    Returns
+    -------
+    DataFrame
+        ``time`` (weeks), ``event``, ``ag`` and ``wbc`` (thousands). These are the original data.
+        Lawless's version, which the LNGEFW paper uses, differs in three rows.
+    """
+    return _read("leukemia")
+
+
+def load_veteran() -> pd.DataFrame:
+    """Load the Veterans' Administration lung cancer trial (in Kalbfleisch and Prentice, 1980).
+
+    Returns
+    -------
+    DataFrame
+        ``time`` (days), ``event``, ``trt``, ``celltype``, ``karno`` and ``age``.
+    """
+    return _read("veteran")
+
+
+def load_lung() -> pd.DataFrame:
+    """Load the NCCTG lung cancer data (Loprinzi et al., 1994).
+
+    Returns
+    -------
+    DataFrame
+        ``time`` (days), ``event``, ``age``, ``sex`` (1 male, 2 female) and ``ecog``; complete rows only.
+    """
+    return _read("lung")
+
+
+def load_mgus2() -> pd.DataFrame:
+    """Load the monoclonal gammopathy cohort (Kyle et al., 2002).
+
+    Returns
+    -------
+    DataFrame
+        ``time`` (months), ``event``, ``age``, ``male`` and ``hgb``; complete rows only.
+    """
+    return _read("mgus2")
+
+
+def load_ais_skinfolds202() -> pd.DataFrame:
+    """Load the skin-fold sums of Australian athletes (Telford and Cunningham).
+
+    Returns
+    -------
+    DataFrame
+        ``time`` (a measurement, in mm).
+    """
+    return _read("ais_skinfolds202")
+
+
+def load_ball_bearings23() -> pd.DataFrame:
+    """Load the ball bearing lives of Lieblein and Zelen (1956).
+
+    Returns
+    -------
+    DataFrame
+        ``time`` (millions of revolutions).
+    """
+    return _read("ball_bearings23")
+
+
+def load_bladder128() -> pd.DataFrame:
+    """Load the bladder cancer remission times (Lee and Wang, 2003).
+
+    Returns
+    -------
+    DataFrame
+        ``time`` (months).
+    """
+    return _read("bladder128")
+
+
+def load_kevlar76() -> pd.DataFrame:
+    """Load the Kevlar strand lives at 90% stress (Barlow, Toland and Freeman, 1984).
+
+    Returns
+    -------
+    DataFrame
+        ``time``.
+    """
+    return _read("kevlar76")
+
+
+def load_turbocharger40() -> pd.DataFrame:
+    """Load the turbocharger failure times (Xu, Xie, Tang and Ho, 2003).
+
+    Returns
+    -------
+    DataFrame
+        ``time`` (thousands of hours).
+    """
+    return _read("turbocharger40")
+
+
+def load_windshield_failure84() -> pd.DataFrame:
+    """Load the aircraft windshield failure times (Murthy, Xie and Jiang, 2004).
+
+    Returns
+    -------
+    DataFrame
+        ``time`` (thousands of hours).
+    """
+    return _read("windshield_failure84")
+
+
+def load_windshield_service63() -> pd.DataFrame:
+    """Load the aircraft windshield service times (Murthy, Xie and Jiang, 2004).
+
+    Returns
+    -------
+    DataFrame
+        ``time`` (thousands of hours).
+    """
+    return _read("windshield_service63")

@@ -1,0 +1,1 @@
+"""Residuals, envelopes and influence of a fitted model."""

@@ -1,0 +1,155 @@
+"""Simulated envelopes for ordered residuals, with a global test."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from lifelines.exceptions import ConvergenceError, StatisticalWarning
+from scipy.special import ndtri
+
+from .._types import Array
+from ..core.estimator import Settings, fit_replicates
+from ..core.lifetimes import Lifetimes
+from ..core.problem import Problem, Response
+from ..data.limits import check_prediction_size
+from ..fitters.caller import warn
+from ..fitters.model import FittedModel
+from ..parallel import check_count, generator, run_replicates
+from .censoring import Observation, as_individuals, individual_rows
+from .residuals import canonical_kind, log_hazard_bounds, residuals
+
+_SURVIVAL_LEVELS = np.arange(0.01, 1, 0.02)
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """Ordered residuals beside those of data simulated from the fit.
+
+    Attributes
+    ----------
+    table : DataFrame
+        One row for each residual, smallest first, on the data's index. The columns are
+        ``theoretical`` (a normal quantile), ``observed``, ``lower``, ``median``, ``upper``,
+        ``censored`` and ``outside``.
+    p_value : float
+        Of the global test that the model is right. It cannot be below ``1 / (n_simulations + 1)``.
+    statistic : float
+        The mean squared distance, in standard deviations, between the distribution of the
+        Cox-Snell residuals and its simulated mean. Censored rows are spread over their range.
+    kind : str
+    level : float
+        The pointwise coverage of the band.
+    n_simulations : int
+        The number of replicates asked for.
+    n_failed : int
+        How many of them could not be refitted, and were left out.
+    """
+
+    table: pd.DataFrame = field(repr=False)
+    p_value: float
+    statistic: float
+    kind: str
+    level: float
+    n_simulations: int
+    n_failed: int
+
+    @property
+    def n_outside(self) -> int:
+        """The number of residuals outside the band. Neighbours leave it together, so judge by `p_value`."""
+        return int(self.table["outside"].sum())
+
+
+def simulate_envelope(
+    model: FittedModel,
+    kind: str,
+    n_simulations: int,
+    level: float,
+    random_state: Any,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> Envelope:
+    """Simulate from the fit, refit each replicate with the full search, and compare ordered residuals."""
+    kind = canonical_kind(kind)
+    check_count(n_simulations, "n_simulations", 2)
+    if not 0 < level < 1:
+        raise ValueError(f"level must lie between 0 and 1; got {level}.")
+    training, rng = model.trained(), generator(random_state)
+    rows = individual_rows(training.problem, model.robust)
+    check_prediction_size(n_simulations, len(rows))
+    problem = as_individuals(training.problem, rows)
+    # Dealing the random numbers out in an order set by the data makes the result independent of row order.
+    canonical = np.lexsort(
+        (*problem.location.T, problem.response.entries, problem.response.upper, problem.response.lower)
+    )
+    problem, rows = problem.take(canonical), rows[canonical]
+
+    fitted = Lifetimes(problem.law, *problem.predictors(model.estimate.coefficients))
+    observed = residuals(kind, fitted, problem.response, rng)
+    work = partial(_simulate_block, problem, fitted, Observation(problem.response), training.settings, kind)
+    blocks = run_replicates(work, n_simulations, len(rows), rng, n_jobs, progress, "Envelope")
+    simulated, shares = (np.vstack(parts) for parts in zip(*blocks, strict=True))
+    n_failed = n_simulations - len(simulated)
+    if len(simulated) < 2:
+        raise ConvergenceError(f"{n_failed} of {n_simulations} replicates could not be refitted. Try a simpler model.")
+    if n_failed:
+        warn(f"{n_failed} of {n_simulations} replicates could not be refitted and were left out.", StatisticalWarning)
+
+    order = np.argsort(observed, kind="stable")
+    ordered = observed[order]
+    lower, median, upper = np.quantile(simulated, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0, method="weibull")
+    columns = {
+        "theoretical": ndtri((np.arange(len(rows)) + 0.625) / (len(rows) + 0.25)),
+        "observed": ordered,
+        "lower": lower,
+        "median": median,
+        "upper": upper,
+        "censored": ~problem.response.exact[order],
+        "outside": (ordered < lower) | (ordered > upper),
+    }
+    distances = _distances(np.vstack([_shares_below(fitted, problem.response), shares]))
+    table = pd.DataFrame(columns, training.dataset.index[rows[order]])
+    p_value = float(np.mean(distances >= distances[0]))
+    return Envelope(table, p_value, float(distances[0]), kind, level, n_simulations, n_failed)
+
+
+def _simulate_block(
+    problem: Problem,
+    fitted: Lifetimes,
+    observation: Observation,
+    settings: Settings,
+    kind: str,
+    size: int,
+    rng: np.random.Generator,
+) -> tuple[Array, Array]:
+    """Return the ordered residuals, and `_shares_below`, of the replicates that could be refitted."""
+    response = observation.simulate(fitted, size, rng)
+    estimates = fit_replicates(replace(problem, response=response), settings=settings)
+    refitted = Lifetimes(problem.law, *problem.predictors(np.array([e.coefficients for e in estimates])))
+    ordered = np.sort(residuals(kind, refitted, response, rng), axis=1)
+    converged = np.array([estimate.status != "failed" for estimate in estimates])
+    usable = converged & response.failed.any(axis=1) & ~np.isnan(ordered).any(axis=1)
+    return ordered[usable], _shares_below(refitted, response)[usable]
+
+
+def _shares_below(lifetimes: Lifetimes, response: Response) -> Array:
+    """Return the expected share of lifetimes below each of a grid of their own fitted quantiles.
+
+    Its mean does not depend on the censoring pattern. That of the ordered residuals does,
+    and replicates inherit the pattern from the data, so a test on those rejects too rarely.
+    """
+    with np.errstate(all="ignore"):
+        at_lower, at_upper = np.exp(-np.exp(log_hazard_bounds(lifetimes, response)))
+    span = np.maximum(at_lower - at_upper, 1e-300)
+    totals = [response.total(np.clip((at_lower - level) / span, 0, 1)) for level in _SURVIVAL_LEVELS]
+    return np.transpose(totals) / response.total()
+
+
+def _distances(curves: Array) -> Array:
+    """Treat all curves alike, the observed one included, so that its rank among them is a p-value."""
+    deviations = curves - curves.mean(axis=0)
+    variances = (deviations**2).mean(axis=0)
+    return (deviations[:, variances > 1e-24] ** 2 / variances[variances > 1e-24]).mean(axis=1)

@@ -1,0 +1,71 @@
+"""The flexible error laws, as distributions of log time."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..families import catalog
+from ..families.law import ErrorLaw
+from ..families.shape import Shape
+from .frozen import Frozen
+
+
+def lngefw(a: Any, b: Any, theta: Any, mu: Any = 0, sigma: Any = 1, alpha: Any = 1, beta: Any = 1) -> Frozen:
+    """Return the log new generalized exponentiated Fréchet-Weibull law.
+
+    ``S = (1 - (1 - (1 - G)**a)**b)**theta``, where ``G = exp(-alpha**beta * exp(-beta * z))``
+    and ``z = (x - mu) / sigma``.
+
+    Parameters
+    ----------
+    a, b, theta : array_like
+        Positive shapes.
+    mu, sigma : array_like
+        Location and scale.
+    alpha, beta : array_like
+        The paper's further parameters, which only move `mu` and `sigma`.
+
+    Returns
+    -------
+    Frozen
+    """
+    return _freeze(catalog.LNGEFW, locals(), Shape("alpha").to_link(alpha), Shape("beta").to_link(beta))
+
+
+def lbxii(k: Any, mu: Any = 0, sigma: Any = 1) -> Frozen:
+    """Return the log-Burr XII law, ``S = (1 + exp(z))**-k`` with ``z = (x - mu) / sigma``.
+
+    Returns
+    -------
+    Frozen
+    """
+    return _freeze(catalog.LBXII, locals())
+
+
+def ltlf(alpha: Any, mu: Any = 0, sigma: Any = 1) -> Frozen:
+    """Return the log Topp-Leone Fréchet law, ``F = (1 - (1 - exp(-exp(-z)))**2)**alpha``.
+
+    Returns
+    -------
+    Frozen
+    """
+    return _freeze(catalog.LTLF, locals())
+
+
+def ltlgw(alpha: Any, theta: Any, mu: Any = 0, sigma: Any = 1) -> Frozen:
+    """Return the log Topp-Leone generated Weibull law, ``F = (1 - (1 - (1 - exp(-exp(z)))**theta)**2)**alpha``.
+
+    Returns
+    -------
+    Frozen
+    """
+    return _freeze(catalog.LTLGW, locals())
+
+
+def _freeze(law: ErrorLaw, params: dict[str, Any], shift: Any = 0.0, log_narrowing: Any = 0.0) -> Frozen:
+    shapes = [shape.to_link(params[shape.name]) for shape in law.shapes]
+    Shape("sigma").to_link(params["sigma"])
+    mu, sigma = Shape("mu", "identity").to_link(params["mu"]), np.asarray(params["sigma"], dtype=float)
+    return Frozen(law.name.lower(), params, law, shapes, mu + sigma * shift, sigma * np.exp(-log_narrowing))

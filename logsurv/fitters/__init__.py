@@ -1,0 +1,1 @@
+"""The lifelines-style face of the core."""

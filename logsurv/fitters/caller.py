@@ -1,0 +1,32 @@
+"""Find the user's own frame on the call stack."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from collections import ChainMap
+from collections.abc import Iterator, Mapping
+from types import FrameType
+from typing import Any
+
+_LIBRARIES = ("logsurv", "lifelines", "sklearn", "joblib")
+
+
+def user_namespace() -> Mapping[str, Any]:
+    """Return the names visible where the user called the library; a formula may use them."""
+    *_, frame = _frames_up_to_user()
+    return ChainMap(dict(frame.f_locals), frame.f_globals)
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn, pointing at the user's line."""
+    warnings.warn(message, category, stacklevel=len(list(_frames_up_to_user())))
+
+
+def _frames_up_to_user() -> Iterator[FrameType]:
+    frame: FrameType | None = sys._getframe(1)
+    while frame is not None:
+        yield frame
+        if str(frame.f_globals.get("__name__")).partition(".")[0] not in _LIBRARIES:
+            return
+        frame = frame.f_back

@@ -1,0 +1,151 @@
+"""The summary as text, HTML or LaTeX."""
+
+from __future__ import annotations
+
+import sys
+import textwrap
+from collections.abc import Mapping
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.criteria import CRITERIA
+from .results import Results
+
+_WIDTH = 100
+_LATEX_ESCAPES = str.maketrans(
+    {character: "\\" + character for character in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}"}
+)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A summary whose cells are already formatted as text."""
+
+    title: str
+    header: Mapping[str, str]
+    table: pd.DataFrame
+    footer: Mapping[str, str]
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        width = max(map(len, self.header))
+        halves = [self.table] if self.table.shape[1] <= 7 else [self.table.iloc[:, :7], self.table.iloc[:, 7:]]
+        lines = [self.title, *(f"{name:>{width}} = {value}" for name, value in self.header.items()), "", "---"]
+        lines += ["\n\n".join(half.to_string() for half in halves), "---"]
+        lines += [f"{name} = {value}" for name, value in self.footer.items()]
+        lines += ["\n" + textwrap.fill(f"Note: {note}", _WIDTH) for note in self.notes]
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        def facts(pairs: Mapping[str, str]) -> str:
+            return str(pd.Series(pairs).to_frame().to_html(header=False, border=0))
+
+        notes = "".join(f"<p><strong>Note:</strong> {escape(note)}</p>" for note in self.notes)
+        with pd.option_context("display.max_colwidth", None):
+            tables = facts(self.header) + self.table.to_html(index_names=False, border=0) + facts(self.footer)
+        # The classes keep MathJax from reading dollar signs in the user's names.
+        return f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(self.title)}</p>{tables}{notes}</div>'
+
+    def latex(self) -> str:
+        """Return the table as a LaTeX tabular, with the notes after it."""
+        flat = self.table.reset_index()
+        rows = [
+            " & ".join(str(cell).translate(_LATEX_ESCAPES) for cell in row) + r" \\"
+            for row in (flat.columns, *flat.to_numpy())
+        ]
+        lines = [
+            rf"\begin{{tabular}}{{ll{'r' * self.table.shape[1]}}}",
+            rows[0],
+            r"\hline",
+            *rows[1:],
+            r"\end{tabular}",
+        ]
+        return "\n".join([*lines, *("\n" + note.translate(_LATEX_ESCAPES) for note in self.notes)])
+
+
+def fixed_point(value: float, decimals: int) -> str:
+    """Format a number, switching to an exponent when it is very large."""
+    return "" if np.isnan(value) else f"{value:.{decimals}{'e' if abs(value) >= 1e6 else 'f'}}"
+
+
+def p_value_text(value: float, decimals: int) -> str:
+    """Format a p-value, never as zero."""
+    smallest = 0.5 * 10.0**-decimals
+    return f"<{smallest:.{decimals + 1}f}" if value < smallest else fixed_point(value, decimals)
+
+
+class Printing(Results):
+    """Adds `print_summary` and the notebook display."""
+
+    def print_summary(
+        self, decimals: int = 2, style: str | None = None, columns: list[str] | None = None, **kwargs: Any
+    ) -> None:
+        """Print the coefficients, the criteria and any doubts about the fit.
+
+        Parameters
+        ----------
+        decimals : int
+        style : {"ascii", "html", "latex"}, optional
+            By default text, or a table in a notebook.
+        columns : list of str, optional
+            The columns of `summary` to show.
+        **kwargs
+            Further lines for the header.
+        """
+        if style not in (None, "ascii", "html", "latex"):
+            raise ValueError(f"style must be 'ascii', 'html' or 'latex', not {style!r}.")
+        sheet = self._sheet(decimals, columns, kwargs)
+        ipython = sys.modules.get("IPython")
+        if style is None and ipython is not None and ipython.get_ipython() is not None:
+            ipython.display.display(sheet)
+        else:
+            print(sheet._repr_html_() if style == "html" else sheet.latex() if style == "latex" else sheet)
+
+    def _repr_html_(self) -> str | None:
+        return None if self._fitted is None else self._sheet(2, None, {})._repr_html_()
+
+    def _sheet(self, decimals: int, columns: list[str] | None, extra: Mapping[str, Any]) -> Sheet:
+        model, summary = self._model, self.summary
+        if columns is not None:
+            if unknown := [name for name in columns if name not in summary.columns]:
+                raise ValueError(f"The summary has no column {unknown[0]!r}. It has {list(summary.columns)}.")
+            summary = summary[list(columns)]
+        table = summary.map(fixed_point, decimals=decimals)
+        if "p" in table:
+            table["p"] = summary["p"].map(lambda value: p_value_text(value, decimals))
+
+        roles = vars(model.recipe.roles)
+        header = {
+            name.replace("_", " "): repr(value)
+            for name, value in roles.items()
+            if value is not None and name != "censoring"
+        }
+        options: dict[str, Any] = {
+            "penalizer": np.any(self.penalizer) and self.penalizer,
+            "robust variance": model.robust,
+            "fixed": self.fixed or False,
+        }
+        header |= {name: str(value) for name, value in options.items() if np.any(value)}
+        header |= {
+            "number of observations": f"{model.n_observations:.10g}",
+            "number of events observed": f"{model.n_events:.10g}",
+            "number of parameters": str(self.n_params_),
+            "log-likelihood": f"{model.log_likelihood:.{decimals}f}",
+            "status": self.status_,
+        }
+        header |= {name: str(value) for name, value in extra.items()}
+
+        footer = {"Concordance": f"{model.concordance_index:.{decimals}f}"} if model.null_degrees_of_freedom else {}
+        footer |= {name: f"{model.criteria[name]:.{decimals}f}" for name in CRITERIA}
+        if model.null_degrees_of_freedom:
+            test = self.log_likelihood_ratio_test()
+            footer["log-likelihood ratio test"] = f"{test.test_statistic:.{decimals}f} on {test.degrees_freedom} df"
+            with np.errstate(divide="ignore"):
+                footer["-log2(p) of ll-ratio test"] = f"{-np.log2(test.p_value):.{decimals}f}"
+        return Sheet(repr(self), header, table, footer, self.notes_)

@@ -1,0 +1,68 @@
+"""Run replicated work through joblib, with results that do not depend on the number of workers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from numbers import Integral
+from typing import Any, TypeVar
+
+import numpy as np
+
+Result = TypeVar("Result")
+
+_SECONDS_BEFORE_BAR = 2.0
+_LARGEST_BLOCK = 50
+_ROWS_PER_BLOCK = 12_000
+
+
+def run_tasks(
+    tasks: Sequence[Callable[[], Result]],
+    n_jobs: int | None,
+    progress: bool | None,
+    label: str,
+    sizes: Sequence[int] | None = None,
+) -> list[Result]:
+    """Return each task's result, in order. With ``progress=None`` a bar appears once the run proves long."""
+    from joblib import Parallel, delayed
+    from tqdm import tqdm
+
+    sizes = sizes or [1] * len(tasks)
+    delay = 0.0 if progress else _SECONDS_BEFORE_BAR
+    results = []
+    with tqdm(total=sum(sizes), desc=label, disable=progress is False, delay=delay, leave=False) as bar:
+        finished = Parallel(n_jobs=n_jobs, return_as="generator")(delayed(task)() for task in tasks)
+        for position, result in enumerate(finished):
+            results.append(result)
+            bar.update(sizes[position])
+    return results
+
+
+def run_replicates(
+    work: Callable[[int, np.random.Generator], Result],
+    count: int,
+    n_rows: int,
+    random_state: Any,
+    n_jobs: int | None,
+    progress: bool | None,
+    label: str,
+) -> list[Result]:
+    """Call ``work(size, generator)`` on blocks of replicates. Blocks and seeds depend on the problem alone."""
+    block = min(max(_ROWS_PER_BLOCK // n_rows, 1), _LARGEST_BLOCK)
+    sizes = [min(block, count - first) for first in range(0, count, block)]
+    seeds = np.random.SeedSequence(generator(random_state).integers(2**63)).spawn(len(sizes))
+    tasks = [partial(work, size, np.random.default_rng(seed)) for size, seed in zip(sizes, seeds, strict=True)]
+    return run_tasks(tasks, n_jobs, progress, label, sizes)
+
+
+def generator(random_state: Any) -> np.random.Generator:
+    """Return a generator from a seed, a generator, a legacy RandomState or None."""
+    if isinstance(random_state, np.random.RandomState):
+        random_state = random_state.randint(2**31, size=4)
+    return np.random.default_rng(random_state)
+
+
+def check_count(value: Any, name: str, least: int) -> None:
+    """Refuse a count that is not a whole number of at least `least`."""
+    if not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number, at least {least}; got {value!r}.")

@@ -1,0 +1,1 @@
+"""Draw results that were computed elsewhere. Matplotlib is imported on first use."""

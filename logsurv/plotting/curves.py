@@ -1,0 +1,29 @@
+"""Plots of fitted curves."""
+
+from __future__ import annotations
+
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
+
+from ..diagnostics.nonparametric import GroupCurves
+from .style import ACCENT, PALETTE, axes, plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def draw_survival_fit(groups: list[GroupCurves], model_name: str, time_label: Any, ax: Axes | None) -> Axes:
+    """Draw each group's fitted curve over its observed one."""
+    ax = axes(ax)
+    method = groups[0].observed.method
+    # Turnbull's estimate is defined only at the bounds, and steps there would lag behind the truth.
+    joins = "default" if method == "Turnbull" else "steps-post"
+    for group, colour in zip(groups, cycle(PALETTE)):
+        name = None if group.label else method
+        ax.plot(group.observed.times, group.observed.values, drawstyle=joins, color=colour, linewidth=1, label=name)
+        label = plain(group.label or model_name)
+        ax.plot(group.times, group.fitted, color=colour if group.label else ACCENT, linewidth=2, alpha=0.8, label=label)
+    title = f"{plain(model_name)} (thick) over {method} (thin)"
+    ax.set(xlabel=plain(time_label), ylabel="Survival probability", ylim=(0, 1.02), title=title)
+    ax.legend(frameon=False, fontsize=9)
+    return ax
