@@ -1,0 +1,45 @@
+import ast
+import subprocess
+import sys
+
+import pytest
+from helpers import ROOT
+
+from logsurv import datasets
+
+LAYERS = [
+    {"_types", "parallel", "datasets"},
+    {"families"},
+    {"core"},
+    {"data"},
+    {"fitters", "distributions"},
+    {"diagnostics", "inference", "comparison", "samples", "simulation"},
+    {"plotting"},
+    {"api"},
+    {"__init__", "sklearn"},
+    {"report"},
+    {"cli", "__main__"},
+]
+HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names}
+
+
+def test_imports_point_down_the_layers():
+    for path in (ROOT / "logsurv").rglob("*.py"):
+        parts = path.relative_to(ROOT / "logsurv").with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                targets = [node.module.split(".")[0]] if node.module else [alias.name for alias in node.names]
+                for target in targets:
+                    assert HEIGHT.get(target, HEIGHT["__init__"]) <= HEIGHT[parts[0]], f"{path} imports {target}"
+
+
+def test_importing_leaves_heavy_libraries_unloaded():
+    code = "import sys, logsurv; print({'matplotlib', 'statsmodels', 'joblib', 'sklearn'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "datasets").glob("*.csv")), ids=lambda path: path.stem)
+def test_each_data_set_loads_as_its_credit_describes(path):
+    df = getattr(datasets, f"load_{path.stem}")()
+    events = df["event"].sum() if "event" in df else len(df)
+    assert f"| `{path.stem}` | {len(df):,} | {events} |" in (path.parent / "README.md").read_text(encoding="utf-8")

@@ -1,0 +1,30 @@
+import numpy as np
+import pytest
+from helpers import reference
+
+from logsurv.api.models import fitter_named
+
+DATA = reference("survreg_input")
+FORMULA = "karno + age + celltype"
+OPTIONS = {
+    "frequency_weights": {"weights_col": "weight"},
+    "robust": {"robust": True},
+    "cluster": {"cluster_col": "site"},
+}
+
+
+def fitted(dist, case="right"):
+    fitter = fitter_named(dist)()
+    if case == "interval":
+        return fitter.fit_interval_censoring(DATA, "lower", "upper", formula=FORMULA)
+    method = fitter.fit_left_censoring if case == "left" else fitter.fit
+    return method(DATA, "time", "event", formula=FORMULA, **OPTIONS.get(case, {}))
+
+
+@pytest.mark.parametrize(("key", "expected"), list(reference("survreg_estimates").groupby(["dist", "case"])))
+def test_estimates_match_r(key, expected):
+    fit = fitted(*key)
+    signs = [1] * 6 + [1 if key[0] == "lognormal" else -1]
+    np.testing.assert_allclose(fit.params_ * signs, expected.estimate, rtol=1e-5)
+    np.testing.assert_allclose(fit.standard_errors_, expected.se, rtol=1e-5)
+    assert fit.log_likelihood_ == pytest.approx(expected.loglik.iloc[0], abs=1e-6)
