@@ -2,8 +2,10 @@
 
 from .api.base import AFTFitter
 from .api.compare import compare
+from .api.functions import likelihood_ratio_test, load
 from .api.models import (
     FrechetAFTFitter,
+    GeneralizedGammaAFTFitter,
     LNGEFWFitter,
     LogBurrXIIFitter,
     LogLogisticAFTFitter,
@@ -19,6 +21,7 @@ __version__ = "0.1.0"
 __all__ = [
     "AFTFitter",
     "FrechetAFTFitter",
+    "GeneralizedGammaAFTFitter",
     "LNGEFWFitter",
     "LTLFFitter",
     "LTLGWFitter",
@@ -27,5 +30,7 @@ __all__ = [
     "LogNormalAFTFitter",
     "WeibullAFTFitter",
     "compare",
+    "likelihood_ratio_test",
+    "load",
     "plot_comparison",
 ]

@@ -1,3 +1,4 @@
+import mpmath
 import numpy as np
 import pytest
 from helpers import LAWS
@@ -6,9 +7,9 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 from statsmodels.tools.numdiff import approx_fprime
 
-from logsurv.families import catalog
+from logsurv.families import ErrorLaw, catalog, check_law
 from logsurv.families.moments import log_partial_moment
-from logsurv.families.steps import flip
+from logsurv.families.steps import Logistic, flip
 
 each_law = pytest.mark.parametrize("law", LAWS, ids=lambda law: law.name)
 
@@ -88,3 +89,45 @@ def test_ltlf_is_a_restricted_lngefw():
     z = np.linspace(-3, 30, 20)
     restricted = catalog.LNGEFW.restricted(a=2, theta=1)
     np.testing.assert_allclose(restricted.logpdf(z, [0.7]), catalog.LTLF.logpdf(z, [0.7]), rtol=1e-12)
+
+
+@pytest.mark.parametrize("lam", [-3, -0.4, -0.015, 0.03, 1, 6])
+def test_generalized_gamma_matches_mpmath(lam):
+    mpmath.mp.dps = 60
+    for z in [-40, -6, -0.5, 0, 0.7, 5, 40]:
+        if lam * z < 20:
+            k = mpmath.mpf(lam) ** -2
+            u = k * mpmath.exp(mpmath.mpf(lam) * z)
+            tails = [mpmath.gammainc(k, 0, u, regularized=True), mpmath.gammainc(k, u, regularized=True)]
+            density = mpmath.log(abs(lam)) + k * mpmath.log(u) - u - mpmath.loggamma(k)
+            expected = [density, *map(mpmath.log, tails if lam > 0 else tails[::-1])]
+            computed = [getattr(catalog.GENERALIZED_GAMMA, name)(z, [lam]) for name in ("logpdf", "logcdf", "logsf")]
+            np.testing.assert_allclose(computed, np.array(expected, float), rtol=1e-10, atol=1e-12)
+
+
+def test_generalized_gamma_passes_smoothly_through_the_normal():
+    z = np.linspace(-20, 20, 9)
+    for lam in (-1e-12, 0.0, 1e-12):
+        np.testing.assert_allclose(catalog.GENERALIZED_GAMMA.logsf(z, [lam]), stats.norm.logsf(z), rtol=1e-8)
+
+
+@each_law
+def test_built_in_laws_pass_the_checker(law):
+    assert check_law(law) is None
+
+
+def test_the_checker_finds_redundant_shapes_and_wrong_derivatives():
+    class WrongSlope(Logistic):
+        def local(self, x):
+            return super().local(x)._replace(log_slope=0.0 * x)
+
+    class WrongCurvature(Logistic):
+        def local(self, x):
+            return super().local(x)._replace(log_slope_d2=0.0)
+
+    with pytest.raises(ValueError, match="no data can tell the location from c"):
+        check_law(catalog.SMALLEST_EXTREME_VALUE.survival_power("c"))
+    with pytest.raises(ValueError, match="density is not the derivative"):
+        check_law(ErrorLaw("wrong", (WrongSlope(),)))
+    with pytest.raises(ValueError, match="derivatives in z do not match"):
+        check_law(ErrorLaw("wrong", (WrongCurvature(),)))

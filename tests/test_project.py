@@ -8,12 +8,12 @@ from helpers import ROOT
 from logsurv import datasets
 
 LAYERS = [
-    {"_types", "parallel", "datasets"},
+    {"_types", "parallel", "datasets", "files"},
     {"families"},
     {"core"},
     {"data"},
     {"fitters", "distributions"},
-    {"diagnostics", "inference", "comparison", "samples", "simulation"},
+    {"diagnostics", "inference", "comparison", "samples", "simulation", "storage"},
     {"plotting"},
     {"api"},
     {"__init__", "sklearn"},

@@ -28,3 +28,14 @@ def test_estimates_match_r(key, expected):
     np.testing.assert_allclose(fit.params_ * signs, expected.estimate, rtol=1e-5)
     np.testing.assert_allclose(fit.standard_errors_, expected.se, rtol=1e-5)
     assert fit.log_likelihood_ == pytest.approx(expected.loglik.iloc[0], abs=1e-6)
+
+
+@pytest.mark.parametrize(("dist", "expected"), list(reference("survreg_rows").groupby("dist")))
+def test_predictions_and_influence_match_r(dist, expected):
+    fit = fitted(dist)
+    median, influence = fit.predict_interval(DATA, "median"), fit.compute_influence()
+    np.testing.assert_allclose(np.log(median.estimate), expected.log_median, rtol=1e-4)
+    np.testing.assert_allclose(median.se / median.estimate, expected.log_median_se, rtol=1e-4)
+    np.testing.assert_allclose(influence.dfbeta.iloc[:, 1], expected.dfbeta_karno, rtol=1e-4)
+    np.testing.assert_allclose(influence.table.likelihood_displacement, expected.ldcase, rtol=1e-4)
+    np.testing.assert_allclose(influence.table.response_displacement, expected.ldresp, rtol=1e-4)

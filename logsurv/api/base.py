@@ -5,14 +5,15 @@ from __future__ import annotations
 from typing import Any
 
 from ..families.law import ErrorLaw
-from ..fitters.fitting import Fitting
 from ..fitters.layout import Family
-from ..fitters.predictions import Predictions
 from ..fitters.printing import Printing
 from .checking import Checking
+from .effects import Effects
+from .saving import Saving
+from .uncertainty import Uncertainty
 
 
-class AFTFitter(Fitting, Printing, Predictions, Checking):
+class AFTFitter(Effects, Printing, Checking, Uncertainty, Saving):
     """The regression ``log T = x'v + sigma * Z``, for censored lifetimes.
 
     To fit a law of your own, subclass it: ``class MyFitter(AFTFitter, law=my_law)``.

@@ -7,14 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from lifelines.exceptions import ProportionalHazardAssumptionError
 
 from ..data.errors import unknown_column
 from ..diagnostics.envelope import Envelope, simulate_envelope
+from ..diagnostics.influence import MEASURES, Influence, influence_of
 from ..diagnostics.nonparametric import cox_snell_curve, survival_by_group
 from ..diagnostics.residuals import canonical_kind, residuals
 from ..fitters.results import Results
 from ..parallel import generator
 from ..plotting.curves import draw_survival_fit
+from ..plotting.effects import draw_influence
 from ..plotting.residuals import draw_cox_snell, draw_envelope, draw_residuals
 
 if TYPE_CHECKING:
@@ -22,7 +25,7 @@ if TYPE_CHECKING:
 
 
 class Checking(Results):
-    """Adds residuals, envelopes and their plots."""
+    """Adds residuals, envelopes, influence and their plots."""
 
     def compute_residuals(
         self, training_dataframe: pd.DataFrame | None = None, kind: str = "deviance", random_state: Any = 0
@@ -155,3 +158,82 @@ class Checking(Results):
         return draw_survival_fit(
             survival_by_group(self._model, by), self._model.law.name, self.duration_col or "time", ax
         )
+
+    def compute_influence(self) -> Influence:
+        """Measure how much each training row sways the fit, to first order.
+
+        Returns
+        -------
+        Influence
+            With ``dfbeta``, ``dfbetas`` and a ``table`` of displacements and local influence.
+        """
+        return influence_of(self._model)
+
+    def plot_influence(self, measure: Any = "likelihood_displacement", ax: Axes | None = None) -> Axes:
+        """Plot a measure of influence by row, labelling the largest.
+
+        Parameters
+        ----------
+        measure : str
+            A column of ``compute_influence().table``, or a coefficient for its dfbetas.
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        influence, layout = self.compute_influence(), self._model.layout
+        if measure in MEASURES:
+            return draw_influence(influence.table[measure], MEASURES[measure], ax)
+        label = layout.labels[layout.position(measure)]
+        return draw_influence(influence.dfbetas[label], f"dfbetas of {label[1]} ({label[0]})", ax)
+
+    def check_assumptions(
+        self,
+        training_df: pd.DataFrame,
+        advice: bool = True,
+        show_plots: bool = False,
+        p_value_threshold: float = 0.01,
+        plot_n_bootstraps: int = 15,
+        columns: list[str] | None = None,
+        raise_on_fail: bool = False,
+    ) -> list[Axes]:
+        """Print the envelope's global test, under lifelines' name. These models assume no proportional hazards.
+
+        Parameters
+        ----------
+        training_df : DataFrame
+            The rows of the fit.
+        advice : bool
+            Whether to say what to try if the test rejects.
+        show_plots : bool
+            Whether to draw the envelope, and the residuals against each of `columns`.
+        p_value_threshold : float
+        plot_n_bootstraps : int
+            Not used.
+        columns : list of str, optional
+            By default every covariate.
+        raise_on_fail : bool
+            Whether to raise lifelines' ``ProportionalHazardAssumptionError`` if the test rejects.
+
+        Returns
+        -------
+        list of matplotlib.axes.Axes
+        """
+        model = self._model
+        if not self._read(training_df).index.equals(model.trained().dataset.index):
+            raise ValueError("training_df must hold the rows that the model was fitted to.")
+        if not 0 < p_value_threshold < 1:
+            raise ValueError(f"p_value_threshold must lie between 0 and 1; got {p_value_threshold}.")
+        envelope = self.residual_envelope(max(99, int(np.ceil(1 / p_value_threshold)) - 1))
+        rejected = envelope.p_value <= p_value_threshold
+        verb = "rejects" if rejected else "does not reject"
+        outcome = f"The envelope test {verb} {model.law.name} (p = {envelope.p_value:.2g})."
+        print(outcome + " Rank other families with compare(), and look for missing terms." * (rejected and advice))
+        drawn = []
+        if show_plots:
+            drawn = [self.plot_residual_envelope(envelope)]
+            drawn += [self.plot_residuals("martingale", name) for name in columns or model.recipe.columns]
+        if rejected and raise_on_fail:
+            raise ProportionalHazardAssumptionError(outcome)
+        return drawn

@@ -112,6 +112,14 @@ class FrechetAFTFitter(AFTFitter, law=catalog.LARGEST_EXTREME_VALUE):
     """Fréchet (inverse Weibull) regression: ``F(z) = exp(-exp(-z))``. See `AFTFitter` for the arguments."""
 
 
+class GeneralizedGammaAFTFitter(AFTFitter, law=catalog.GENERALIZED_GAMMA):
+    """Generalized gamma regression in Prentice's form, with blocks ``mu_``, ``sigma_`` and ``lambda_``.
+
+    Lambda, which is not logged, gives Weibull at 1, lognormal at 0 and Fréchet at -1.
+    See `AFTFitter` for the arguments.
+    """
+
+
 DEFAULT_MODELS: tuple[type[AFTFitter], ...] = (
     LNGEFWFitter,
     LogBurrXIIFitter,
@@ -122,7 +130,7 @@ DEFAULT_MODELS: tuple[type[AFTFitter], ...] = (
     LogLogisticAFTFitter,
     FrechetAFTFitter,
 )
-ALL_MODELS = DEFAULT_MODELS
+ALL_MODELS: tuple[type[AFTFitter], ...] = (*DEFAULT_MODELS, GeneralizedGammaAFTFitter)
 
 
 def fitter_named(name: str) -> type[AFTFitter]:

@@ -26,10 +26,15 @@ _LASSO_ROUNDINGS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
 
 @dataclass(frozen=True)
 class Settings:
-    """Solver settings. `tolerance` is the gain in log-likelihood per row at which a climb stops."""
+    """Solver settings.
+
+    `tolerance` is the gain in log-likelihood per row at which a climb stops. Without `polish`,
+    the best guarded mode is returned even where a regular maximum exists.
+    """
 
     max_iterations: int = 200
     tolerance: float = 1e-15
+    polish: bool = True
 
 
 def fit(problem: Problem, start: Array | None = None, settings: Settings | None = None) -> Estimate:
@@ -82,6 +87,8 @@ class Search:
         """Return the best regular maximum above the best guarded mode, or else that mode."""
         guarded = self.plain.with_guard()
         winners = best_of(modes)
+        if not self.settings.polish:
+            return self.report(guarded, winners, ["the polish was skipped"] * self.n_replicates)
         rivals = modes.take(modes.value >= winners.value[modes.replicates] - _RIVAL_MARGIN)
         ends = self.ascend(self.plain, rivals.points, rivals.replicates, leave_irregular=True)
         reasons = irregularities(self.plain, ends, self.region(self.plain))

@@ -125,6 +125,11 @@ class Problem:
             scale_offset=_take(self.scale_offset, rows),
         )
 
+    def canonical_order(self) -> Array:
+        """Return an order set by the data alone, so that seeded results cannot depend on the order of rows."""
+        response = self.response
+        return np.lexsort((*self.location.T, response.weights, response.entries, response.upper, response.lower))
+
     def holding(self, values: dict[int, float]) -> Problem:
         """Return the problem with some coefficients, given by position, held fixed."""
         if not values:

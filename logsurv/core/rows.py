@@ -14,7 +14,7 @@ from ..families.steps import flip
 from .problem import Problem
 
 # Below this width in log time, density times width is more precise than a difference of tails.
-_NARROW = 1e-6
+_NARROW = 5e-6
 
 
 @dataclass(frozen=True)

@@ -84,9 +84,13 @@ def climb(
             grown = np.where(ratio > 0.7, np.minimum(np.maximum(radius[active], 2 * length), 8.0), radius[active])
             radius[active] = np.where(ratio > 0.2, grown, np.where(gain > 0, 0.5, 0.3) * length)
             better = gain > 0
+            # Differences of nearby tails are noisier still; a tiny step that fails has met that noise.
+            stalled = ~better & (promise[going] < 1e4 * noise)
+            state.converged[active[stalled]] = True
             moved = active[better]
             points[moved], state.value[moved] = trial[better], value[better]
             state.grad[moved], state.hess[moved] = grad[better], hess[better]
+            active = active[~stalled]
     return state
 
 

@@ -81,10 +81,7 @@ def simulate_envelope(
     rows = individual_rows(training.problem, model.robust)
     check_prediction_size(n_simulations, len(rows))
     problem = as_individuals(training.problem, rows)
-    # Dealing the random numbers out in an order set by the data makes the result independent of row order.
-    canonical = np.lexsort(
-        (*problem.location.T, problem.response.entries, problem.response.upper, problem.response.lower)
-    )
+    canonical = problem.canonical_order()
     problem, rows = problem.take(canonical), rows[canonical]
 
     fitted = Lifetimes(problem.law, *problem.predictors(model.estimate.coefficients))

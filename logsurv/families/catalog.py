@@ -1,6 +1,8 @@
 """The built-in error laws."""
 
+from .gamma import GeneralizedGamma
 from .law import ErrorLaw
+from .shape import Shape
 from .steps import Logistic, Normal
 
 SMALLEST_EXTREME_VALUE = ErrorLaw("Weibull")
@@ -25,4 +27,7 @@ LTLGW = (
     .survival_power(2)
     .cdf_power("alpha")
     .named("LTLGW", starts=[(0, 0), (-2, 2.5), (2, -2), (1.5, 1.5)])
+)
+GENERALIZED_GAMMA = ErrorLaw(
+    "GeneralizedGamma", (GeneralizedGamma("lambda"),), (Shape("lambda", "identity"),), starts=((-0.7,), (0.9,))
 )

@@ -67,6 +67,7 @@ class FittedModel:
     estimate: Estimate
     naive_root: Array
     robust: bool
+    penalised: bool
     n_observations: float
     n_events: float
     n_exact: float

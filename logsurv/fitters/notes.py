@@ -18,6 +18,7 @@ from .model import FittedModel, Note
 
 EVENTS_PER_PARAMETER = 5
 EVENTS_FOR_SHAPES = 50
+_EVENTS_FOR_WALD = 500
 _FEW_CLUSTERS = 20
 _IDENTIFIER = re.compile(r"(^|[ _.])id$|^id[ _.]|^(unnamed: 0|index)$", re.IGNORECASE)
 _PROBES = np.log(-np.log([0.95, 0.85, 0.65, 0.35, 0.15, 0.05]))
@@ -27,6 +28,18 @@ def notes_on(model: FittedModel) -> tuple[Note, ...]:
     """Return every doubt about a fit that has its training rows."""
     kinds = {"status": _about_status, "few events": _about_events, "data": _about_data}
     return tuple(Note(kind, text) for kind, find in kinds.items() for text in find(model))
+
+
+def interval_advice(model: FittedModel) -> tuple[str, ...]:
+    """Point to a better interval where Wald's is doubtful: with estimated shapes or few events."""
+    has_shapes = any(position >= model.layout.n_location + model.layout.n_scale for position in model.free)
+    regular = model.estimate.status == "regular"
+    if not model.layout.slopes or (
+        regular and model.n_events >= (_EVENTS_FOR_WALD if has_shapes else EVENTS_FOR_SHAPES)
+    ):
+        return ()
+    method = "bootstrap" if model.robust or model.penalised else "profile"
+    return (f"These Wald intervals may be too narrow. Prefer confidence_intervals({method!r}) or time_ratios().",)
 
 
 def nearest_classical(law: ErrorLaw, shapes: Array) -> ErrorLaw:

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.criteria import CRITERIA
+from .notes import interval_advice
 from .results import Results
 
 _WIDTH = 100
@@ -148,4 +149,4 @@ class Printing(Results):
             footer["log-likelihood ratio test"] = f"{test.test_statistic:.{decimals}f} on {test.degrees_freedom} df"
             with np.errstate(divide="ignore"):
                 footer["-log2(p) of ll-ratio test"] = f"{-np.log2(test.p_value):.{decimals}f}"
-        return Sheet(repr(self), header, table, footer, self.notes_)
+        return Sheet(repr(self), header, table, footer, self.notes_ + interval_advice(model))

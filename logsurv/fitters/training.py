@@ -76,6 +76,7 @@ def train(family: Family, dataset: Dataset, method: Method) -> FittedModel:
         estimate=estimate,
         naive_root=naive_root,
         robust=robust,
+        penalised=problem.penalty is not None,
         n_observations=float(response.total()),
         n_events=float(response.total(response.failed)),
         n_exact=float(response.total(response.exact)),

@@ -5,6 +5,8 @@ from __future__ import annotations
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
 from ..diagnostics.nonparametric import GroupCurves
 from .style import ACCENT, PALETTE, axes, plain
 
@@ -26,4 +28,17 @@ def draw_survival_fit(groups: list[GroupCurves], model_name: str, time_label: An
     title = f"{plain(model_name)} (thick) over {method} (thin)"
     ax.set(xlabel=plain(time_label), ylabel="Survival probability", ylim=(0, 1.02), title=title)
     ax.legend(frameon=False, fontsize=9)
+    return ax
+
+
+def draw_curves(
+    curves: pd.DataFrame, baseline: pd.DataFrame | None, y: str, ax: Axes | None, style: dict[str, Any]
+) -> Axes:
+    """Draw predicted curves, one for each column, and a dotted baseline. `style` goes to pandas."""
+    ax = axes(ax)
+    curves.rename(columns=plain).plot(ax=ax, **{"xlabel": "time", "ylabel": y.replace("_", " ").capitalize()} | style)
+    if baseline is not None:
+        ax.plot(baseline.index, baseline.to_numpy(), ":", color="black", label="baseline")
+    if style.get("legend", True):
+        ax.legend(frameon=False, fontsize=9)
     return ax

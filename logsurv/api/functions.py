@@ -1,0 +1,69 @@
+"""Public functions that take or return whole fitters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from lifelines.statistics import StatisticalResult
+
+from ..files import PathLike
+from ..inference.bootstrap import Resampling
+from ..inference.nested import nested_test
+from .base import AFTFitter
+from .models import ALL_MODELS
+from .saving import restore
+
+
+def load(path: PathLike, functions: Mapping[str, Callable[..., Any]] | None = None) -> AFTFitter:
+    """Open a model written by `AFTFitter.save`. No code from the file is run.
+
+    Parameters
+    ----------
+    path : str or Path
+    functions : dict, optional
+        Your own functions, by name, if the formula calls any.
+
+    Returns
+    -------
+    AFTFitter
+        It predicts, scores and summarises. What needs the training rows, such as an envelope, raises an error.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is from a newer version, or needs a function that was not given.
+    """
+    classes = {fitter.__name__: fitter for fitter in ALL_MODELS}
+    return restore(path, functions, lambda name: classes.get(name, AFTFitter))
+
+
+def likelihood_ratio_test(
+    null: AFTFitter,
+    alternative: AFTFitter,
+    method: str = "auto",
+    *,
+    n_simulations: int = 199,
+    random_state: Any = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> StatisticalResult:
+    """Test a fit against a larger one on the same rows.
+
+    Parameters
+    ----------
+    null, alternative : AFTFitter
+        Fitted models; the covariates of the first must be among those of the second.
+    method : {"auto", "chi2", "bootstrap"}
+        "auto" uses the chi-squared law where it holds: for dropping covariates, or for holding a
+        law's only shape at an ordinary value. On a boundary or a ridge it simulates from `null`.
+    n_simulations, random_state, n_jobs, progress
+        As in `AFTFitter.residual_envelope`.
+
+    Returns
+    -------
+    lifelines.statistics.StatisticalResult
+    """
+    return nested_test(
+        null._model, alternative._model, method, Resampling(n_simulations, random_state, n_jobs, progress)
+    )

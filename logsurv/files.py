@@ -1,0 +1,33 @@
+"""Write a file whole or not at all."""
+
+from __future__ import annotations
+
+import os
+import secrets
+import shutil
+from pathlib import Path
+
+PathLike = str | os.PathLike[str]
+
+
+def write_atomically(path: PathLike, text: str) -> None:
+    """Write UTF-8 text beside `path` and move it into place, so that a failure leaves any old file as it was."""
+    given = Path(path)
+    if given.exists() and not given.is_file():
+        # A device or a pipe must be written to, never replaced. A folder raises here.
+        given.write_text(text, encoding="utf-8")
+        return
+    target = given.resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"The folder {str(given.parent)!r} does not exist.")
+    draft = target.with_name(f".logsurv-{secrets.token_hex(8)}.tmp")
+    try:
+        with draft.open("x", encoding="utf-8", newline="") as stream:
+            if target.exists():
+                shutil.copymode(target, draft)
+            stream.write(text)
+            stream.flush()
+            os.fsync(stream.fileno())
+        os.replace(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)

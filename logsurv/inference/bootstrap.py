@@ -1,0 +1,77 @@
+"""Refit a model to resampled rows, or resampled clusters."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from lifelines.exceptions import ConvergenceError, StatisticalWarning
+
+from .._types import Array
+from ..core.estimator import Settings, fit_replicates
+from ..core.problem import Problem
+from ..fitters.caller import warn
+from ..fitters.model import FittedModel
+from ..parallel import check_count, run_replicates
+
+
+@dataclass(frozen=True)
+class Resampling:
+    """The user's choices for a bootstrap."""
+
+    n_resamples: int = 999
+    random_state: Any = 0
+    n_jobs: int | None = None
+    progress: bool | None = None
+
+
+def bootstrap_coefficients(model: FittedModel, choices: Resampling) -> Array:
+    """Return all coefficients of each resample that could be fitted, warning about the rest."""
+    count = choices.n_resamples
+    check_count(count, "n_resamples", 2)
+    training = model.trained()
+    problem, clusters = training.problem, training.dataset.clusters
+    if clusters is None:
+        problem = problem.take(problem.canonical_order())
+    work = partial(_resample_block, problem, clusters, model.robust, training.settings)
+    rows = len(problem.response)
+    draws = np.vstack(
+        run_replicates(work, count, rows, choices.random_state, choices.n_jobs, choices.progress, "Bootstrap")
+    )
+    if len(draws) < count:
+        message = (
+            f"{count - len(draws)} of {count} resamples had no finite estimate, usually because a small group lost "
+            "all its events. They were left out, so the intervals may be too narrow."
+        )
+        if len(draws) < max(2, count / 2):
+            raise ConvergenceError(
+                message.replace("They were left out, so the intervals may be too narrow", "Merge rare categories")
+            )
+        warn(message, StatisticalWarning)
+    return model.completed(draws)
+
+
+def percentile_bounds(draws: Array, alpha: float) -> Array:
+    """Return the two bounds along the first axis. They are order statistics, so infinite draws do no harm."""
+    ordered = np.sort(draws, axis=0)
+    outside = max(int((len(draws) + 1) * alpha / 2 + 1e-9) - 1, 0)
+    return ordered[[outside, -1 - outside]]
+
+
+def _resample_block(
+    problem: Problem, clusters: Array | None, robust: bool, settings: Settings, size: int, rng: np.random.Generator
+) -> Array:
+    weights = problem.response.weights
+    if clusters is None and not robust and (weights == np.round(weights)).all():
+        resampled = rng.multinomial(int(weights.sum()), weights / weights.sum(), size).astype(float)
+    else:
+        units = np.arange(len(weights)) if clusters is None else clusters
+        n_units = units.max() + 1
+        resampled = weights * rng.multinomial(n_units, np.full(n_units, 1 / n_units), size)[:, units]
+    estimates = fit_replicates(
+        replace(problem, response=replace(problem.response, weight=resampled)), settings=settings
+    )
+    usable = [e.coefficients for e in estimates if e.status != "failed" and not e.drifting]
+    return np.reshape(usable, (len(usable), problem.n_params))

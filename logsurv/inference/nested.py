@@ -1,0 +1,99 @@
+"""Likelihood-ratio tests of one fit against a larger one."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from lifelines.exceptions import ConvergenceError, StatisticalWarning
+from lifelines.statistics import StatisticalResult
+from scipy.special import chdtrc
+
+from .._types import Array
+from ..core.estimator import fit_replicates
+from ..core.lifetimes import Lifetimes
+from ..core.problem import Problem
+from ..diagnostics.censoring import Observation, as_individuals, individual_rows
+from ..fitters.caller import warn
+from ..fitters.model import FittedModel
+from ..parallel import check_count, run_replicates
+from .bootstrap import Resampling
+
+# Pairs in which the first law is the second at an ordinary value of its one shape.
+_INTERIOR = {("LogLogistic", "LBXII"), *((name, "GeneralizedGamma") for name in ("Weibull", "LogNormal", "Frechet"))}
+
+
+def nested_test(null: FittedModel, full: FittedModel, method: str, choices: Resampling) -> StatisticalResult:
+    """Test `null` against `full`, by the chi-squared law or a parametric bootstrap."""
+    if method not in ("auto", "chi2", "bootstrap"):
+        raise ValueError(f"method must be 'auto', 'chi2' or 'bootstrap', not {method!r}.")
+    _check_comparable(null, full)
+    statistic, freedom = 2 * (full.log_likelihood - null.log_likelihood), len(full.free) - len(null.free)
+    ordinary = _chi_squared_applies(null, full)
+    if method == "chi2" and not ordinary:
+        warn("The chi-squared law may not hold for this pair of models. Use method='bootstrap'.", StatisticalWarning)
+    details = {"test_name": "likelihood-ratio test", "degrees_freedom": freedom}
+    if method == "chi2" or (method == "auto" and ordinary):
+        p_value = float(chdtrc(freedom, max(statistic, 0.0)))
+        return StatisticalResult(p_value, statistic, null_distribution="chi squared", **details)
+
+    count = choices.n_resamples
+    check_count(count, "n_simulations", 2)
+    rows = individual_rows(null.trained().problem, sampling_weights=False)
+    small, large = (as_individuals(model.trained().problem, rows) for model in (null, full))
+    order = large.canonical_order()
+    small, large = small.take(order), large.take(order)
+    fitted = Lifetimes(small.law, *small.predictors(null.estimate.coefficients))
+    work = partial(_simulate_block, small, large, fitted, Observation(small.response))
+    blocks = run_replicates(work, count, len(rows), choices.random_state, choices.n_jobs, choices.progress, "Testing")
+    simulated = np.concatenate(blocks)
+    n_failed = count - len(simulated)
+    if n_failed == count:
+        raise ConvergenceError("None of the simulated data sets could be fitted. Try simpler models.")
+    if n_failed:
+        warn(f"{n_failed} of {count} replicates could not be refitted and were left out.", StatisticalWarning)
+    p_value = float((1 + (simulated >= statistic - 1e-8).sum()) / (1 + len(simulated)))
+    details |= {"null_distribution": "parametric bootstrap", "n_simulations": count, "n_failed": n_failed}
+    return StatisticalResult(p_value, statistic, **details)
+
+
+def _simulate_block(
+    small: Problem, large: Problem, fitted: Lifetimes, observation: Observation, size: int, rng: np.random.Generator
+) -> Array:
+    response = observation.simulate(fitted, size, rng)
+    pairs = zip(*(fit_replicates(replace(problem, response=response)) for problem in (small, large)), strict=True)
+    return np.array(
+        [2 * (b.log_likelihood - a.log_likelihood) for a, b in pairs if "failed" not in (a.status, b.status)]
+    )
+
+
+def _check_comparable(null: FittedModel, full: FittedModel) -> None:
+    small, large = null.trained().problem, full.trained().problem
+    for part in ("lower", "upper", "entries", "weights"):
+        if not np.array_equal(getattr(small.response, part), getattr(large.response, part)):
+            raise ValueError("The two fits must use the same rows, in the same order. Drop missing values beforehand.")
+    if any(model.robust or model.penalised for model in (null, full)):
+        raise ValueError("A likelihood ratio has no known law for robust or penalised fits. Use the Wald tests.")
+    if len(null.free) >= len(full.free):
+        raise ValueError("The first fit must have fewer parameters than the second.")
+    for name in ("location", "scale"):
+        inner, outer = getattr(small, name), getattr(large, name)
+        offsets = [0.0 if (offset := getattr(p, f"{name}_offset")) is None else offset for p in (small, large)]
+        needed = np.column_stack([inner, np.broadcast_to(offsets[0] - offsets[1], len(inner))])
+        basis = np.linalg.qr(outer)[0]
+        if (np.linalg.norm(needed - basis @ (basis.T @ needed), axis=0) > 1e-9 * np.linalg.norm(needed, axis=0)).any():
+            raise ValueError(
+                f"The fits are not nested: the first has {name} terms that the second lacks. Use compare()."
+            )
+
+
+def _chi_squared_applies(null: FittedModel, full: FittedModel) -> bool:
+    small, large = null.trained().problem.law, full.trained().problem.law
+    if "boundary" in (null.estimate.status, full.estimate.status):
+        return False
+    if small == large:
+        return True
+    held_inside = small.steps == large.steps and all(np.isfinite(value) for _, value in small.held)
+    interior = held_inside or (small.name, large.name) in _INTERIOR
+    return interior and len(full.law.shapes) == 1 and full.estimate.status == "regular"

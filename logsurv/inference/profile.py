@@ -1,0 +1,72 @@
+"""Profile-likelihood intervals."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtri
+
+from .._types import Array
+from ..core.estimator import Settings, fit
+from ..core.problem import Estimate, Problem
+from ..fitters.model import FittedModel
+from ..parallel import run_tasks
+
+_MOST_WIDENINGS = 8
+_LARGEST_SHAPE = 30.0
+
+
+def can_profile(model: FittedModel) -> bool:
+    """Tell whether the likelihood ratio has its usual law."""
+    return not model.robust and not model.penalised
+
+
+def profile_bounds(
+    model: FittedModel, positions: list[int], alpha: float, n_jobs: int | None, progress: bool | None
+) -> Array:
+    """Return the two bounds, in the core's signs, of each coefficient; infinite where the profile never drops."""
+    if not can_profile(model):
+        raise ValueError("Profile intervals do not hold for robust or penalised fits. Use method='bootstrap'.")
+    training = model.trained()
+    free = [position for position in positions if position not in model.held]
+    bound = partial(_bound, training.problem, model.estimate, ndtri(1 - alpha / 2))
+    tasks = []
+    for position in free:
+        # A guarded estimate maximises the guarded likelihood, so that is the one to profile. But holding
+        # a shape or sigma changes the guard itself, so for those the plain likelihoods are compared.
+        same_guard = position < model.layout.n_location or position in model.layout.slopes
+        settings = replace(training.settings, polish=not (same_guard and model.estimate.status == "guarded"))
+        tasks += [partial(bound, settings, model.free.index(position), side) for side in (-1, 1)]
+    bounds = np.tile(model.coefficients[:, None], 2)
+    bounds[free] = np.reshape(run_tasks(tasks, n_jobs, progress, "Profiling"), (-1, 2))
+    return bounds[positions]
+
+
+def _bound(problem: Problem, best: Estimate, critical: float, settings: Settings, position: int, side: int) -> float:
+    def height(estimate: Estimate) -> float:
+        return estimate.log_likelihood if settings.polish else estimate.objective
+
+    centre, others = best.coefficients[position], np.delete(best.coefficients, position)
+
+    @cache
+    def excess(distance: float) -> float:
+        """Return the root of the likelihood ratio less its critical value, which is nearly linear."""
+        if not distance:
+            return -critical
+        held = problem.holding({position: centre + side * distance})
+        drop = height(best) - height(fit(held, others, settings))
+        return float(np.sqrt(2 * np.clip(np.nan_to_num(drop, nan=np.inf), 0, 1e6)) - critical)
+
+    error = best.standard_errors[position]
+    near, far = 0.0, 1.1 * critical * (error if np.isfinite(error) and position not in best.drifting else 1.0)
+    is_shape = position >= problem.n_params - len(problem.law.shapes)
+    for _ in range(_MOST_WIDENINGS):
+        if excess(far) > 0:
+            return float(centre + side * brentq(excess, near, far, xtol=1e-5 * far))
+        if is_shape and far > _LARGEST_SHAPE:
+            break
+        near, far = far, 2 * far
+    return side * np.inf
