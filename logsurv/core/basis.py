@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from .._types import Array
 
-_ROWS_AT_ONCE = 16_384
+_ROWS_AT_ONCE = 8192
+_CELLS_KEPT = 500_000
 # A column is redundant when the others explain all but this share of its variance.
 _REDUNDANT = 1e-13
 
@@ -27,19 +29,19 @@ class RedundantColumnsError(ValueError):
 
 @dataclass(frozen=True)
 class Basis:
-    """An orthonormal basis for a design.
+    """The columns ``(design - centre) @ mixing``. For many rows they are formed a run at a time, to save memory.
 
     Attributes
     ----------
-    columns : array
-        The basis, one row for each design column.
     to_raw : array
         Maps coefficients of the basis to coefficients of the design.
     has_constant : bool
         Whether the first basis column is all ones.
     """
 
-    columns: Array
+    design: Array
+    centre: Array
+    mixing: Array
     to_raw: Array
     has_constant: bool
 
@@ -48,32 +50,72 @@ class Basis:
         """Orthonormalise `design` under the given row weights."""
         n, p = design.shape
         if p == 0:
-            return cls(np.empty((0, n)), np.empty((0, 0)), False)
+            return cls(design, np.empty(0), np.empty((0, 0)), np.empty((0, 0)), False)
         constant = [j for j in range(p) if design[0, j] == design[-1, j] and (design[:, j] == design[0, j]).all()]
         ones = [j for j in constant if design[0, j] == 1][-1:] or constant[:1]
         if extra := [j for j in constant if j not in ones or design[0, j] == 0]:
             raise RedundantColumnsError(extra, block)
-        if p == 1 and ones:
-            return cls(np.broadcast_to(1.0, (1, n)), 1 / design[:1], True)
 
         share = np.broadcast_to(1 / n, n) if weight is None else weight / weight.sum()
-        order = ones + [j for j in range(p) if j not in ones]
-        columns = design.T[order]
-        to_raw = np.eye(p)[:, order]
+        runs = _runs(n)
+        means = np.sum([share[run] @ design[run] for run in runs], axis=0)
+        centre, to_raw = np.zeros(p), np.eye(p)
         if ones:
-            centre = columns[1:].mean(axis=1) if weight is None else columns[1:] @ share
-            columns[1:] -= centre[:, None]
-            to_raw[ones[0], 1:] = -centre / design[0, ones[0]]
-        runs = [slice(first, first + _ROWS_AT_ONCE) for first in range(0, n, _ROWS_AT_ONCE)]
-        gram = np.sum([(columns[:, run] * share[run]) @ columns[:, run].T for run in runs], axis=0)
-        mixing = _inverse_root(gram, order, block)
-        means = mixing.T @ (columns @ share) if not ones else np.eye(p)[0] * np.sign(design[0, ones[0]])
-        spans_constant = bool(abs(means @ means - 1) < 1e-10)
-        if spans_constant:
-            mixing = mixing @ _rotation_to(means)
-        for run in runs:
-            columns[:, run] = mixing.T @ columns[:, run]
-        return cls(columns, to_raw @ mixing, spans_constant)
+            centre = np.where(np.arange(p) == ones[0], 0.0, means)
+            to_raw[ones[0]] -= centre / design[0, ones[0]]
+        centred = ((design[run].T - centre[:, None]) * np.sqrt(share[run]) for run in runs)
+        gram = np.sum([part @ part.T for part in centred], axis=0)
+        order = ones + [j for j in range(p) if j not in ones]
+        mixing = np.eye(p)[:, order] @ _inverse_root(gram[np.ix_(order, order)], order, block)
+        basis_means = np.eye(p)[0] * np.sign(design[0, ones[0]]) if ones else means @ mixing
+        has_constant = bool(abs(basis_means @ basis_means - 1) < 1e-10)
+        if has_constant:
+            mixing = mixing @ _rotation_to(basis_means)
+        return cls(design, centre, mixing, to_raw @ mixing, has_constant)
+
+    @classmethod
+    def constant(cls, n_rows: int, width: int = 1) -> Basis:
+        """Return a column of ones, or no column."""
+        return cls(np.ones((n_rows, width)), np.zeros(width), np.eye(width), np.eye(width), width == 1)
+
+    def __len__(self) -> int:
+        return len(self.mixing)
+
+    @property
+    def n_rows(self) -> int:
+        """The length of each column."""
+        return len(self.design)
+
+    def block(self, run: slice) -> Array:
+        """Return a run of rows, with one basis column in each row of the result."""
+        return self._whole[:, run] if self.design.size <= _CELLS_KEPT else self._formed(run)
+
+    def combine(self, coefficients: Array) -> Array:
+        """Return the linear predictor of all rows, along the last axis."""
+        slopes = coefficients @ self.mixing.T
+        return np.concatenate([slopes @ self._centred(run) for run in _runs(self.n_rows)], axis=-1)
+
+    def project(self, values: Array) -> Array:
+        """Return the inner product of each column with `values`, whose last axis is the rows."""
+        return np.sum([values[..., run] @ self._centred(run).T for run in _runs(self.n_rows)], axis=0) @ self.mixing
+
+    def take(self, rows: Array) -> Basis:
+        """Return the same columns on some of the rows."""
+        return replace(self, design=self.design[rows])
+
+    @cached_property
+    def _whole(self) -> Array:
+        return self._formed(slice(None))
+
+    def _centred(self, run: slice) -> Array:
+        return self.design[run].T - self.centre[:, None]
+
+    def _formed(self, run: slice) -> Array:
+        return self.mixing.T @ self._centred(run)
+
+
+def _runs(n_rows: int) -> list[slice]:
+    return [slice(first, first + _ROWS_AT_ONCE) for first in range(0, n_rows, _ROWS_AT_ONCE)]
 
 
 def _inverse_root(gram: Array, order: list[int], block: str) -> Array:

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from .._types import Array
 from ..families.law import ErrorLaw
+from .basis import Basis
 from .rows import LogRows, row_jet
+from .threads import map_chunks
 
-# Temporaries of this many values stay in the processor's cache.
+# Temporaries of this many values stay in the processor's cache. Runs of one large data set are
+# up to four times as long, which lets threads work for longer between turns at Python's lock.
 _CELLS_AT_ONCE = 8192
 
 
@@ -25,18 +29,22 @@ class Quadratic(NamedTuple):
 
 @dataclass(frozen=True)
 class Likelihood:
-    """A censored likelihood. `location` and `scale` hold one design column in each row."""
+    """A censored likelihood."""
 
     law: ErrorLaw
     rows: LogRows
-    location: Array
-    scale: Array
+    location: Basis
+    scale: Basis
     scale_offset: Array | None
-    constant_scale: bool
+
+    @property
+    def constant_scale(self) -> bool:
+        """Whether log sigma is one coefficient."""
+        return self.scale.has_constant and len(self.scale) == 1
 
     def __call__(self, points: Array, replicates: Array | None = None) -> Quadratic:
         """Evaluate each point, on the replicate of the same position."""
-        n = self.location.shape[1]
+        n = self.location.n_rows
         n_groups = min(-(-len(points) * n // _CELLS_AT_ONCE), len(points))
         if n_groups == 1:
             return self._over_rows(points, replicates)
@@ -45,15 +53,18 @@ class Likelihood:
         return Quadratic(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _over_rows(self, points: Array, replicates: Array | None) -> Quadratic:
-        n = self.location.shape[1]
-        length = -(-n // max(round(n / _CELLS_AT_ONCE), 1))
-        parts = [self._chunk(points, replicates, slice(first, first + length)) for first in range(0, n, length)]
+        n = self.location.n_rows
+        n_runs = 1 if n <= 2 * _CELLS_AT_ONCE else 2 * -(-n // (8 * _CELLS_AT_ONCE))
+        length = -(-n // n_runs)
+        parts = map_chunks(
+            partial(self._chunk, points, replicates), [slice(i, i + length) for i in range(0, n, length)]
+        )
         return parts[0] if len(parts) == 1 else Quadratic(*(np.sum(p, axis=0) for p in zip(*parts, strict=True)))
 
     def _chunk(self, points: Array, replicates: Array | None, run: slice) -> Quadratic:
         rows = self.rows.select(replicates, run)
-        location, scale = self.location[:, run], self.scale[:, run]
-        p, q = len(location), len(scale)
+        location, p, q = self.location.block(run), len(self.location), len(self.scale)
+        scale = np.empty(0) if self.constant_scale else self.scale.block(run)
         mu = points[:, :p] @ location
         log_sigma = points[:, p : p + 1] if self.constant_scale else points[:, p : p + q] @ scale
         if self.scale_offset is not None:
@@ -101,3 +112,19 @@ class Likelihood:
                 block = (design * stack[:, position, None]) @ other.T
                 hess[:, span, other_span], hess[:, other_span, span] = block, block.transpose(0, 2, 1)
         return Quadratic(sums[:, 0], grad, hess)
+
+
+@dataclass(frozen=True)
+class _Remembering(Likelihood):
+    seen: dict[bytes, Quadratic] = field(default_factory=dict, init=False)
+
+    def _over_rows(self, points: Array, replicates: Array | None) -> Quadratic:
+        key = points.tobytes()
+        if key not in self.seen:
+            self.seen[key] = super()._over_rows(points, replicates)
+        return Quadratic(*(part.copy() for part in self.seen[key]))
+
+
+def remembering(likelihood: Likelihood) -> Likelihood:
+    """Return a likelihood of one replicate that never passes over its rows twice for the same point."""
+    return _Remembering(**vars(likelihood))

@@ -52,15 +52,8 @@ class Objective:
             weight = None
         location = Basis.of(problem.location, weight, "location")
         scale = Basis.of(problem.scale, weight, "scale")
-        p, q = len(location.columns), len(scale.columns)
-        likelihood = Likelihood(
-            problem.law,
-            LogRows.of(problem),
-            location.columns,
-            scale.columns,
-            problem.scale_offset,
-            constant_scale=scale.has_constant and q == 1,
-        )
+        p, q = len(location), len(scale)
+        likelihood = Likelihood(problem.law, LogRows.of(problem), location, scale, problem.scale_offset)
         to_raw = np.eye(problem.n_params)
         to_raw[:p, :p], to_raw[p : p + q, p : p + q] = location.to_raw, scale.to_raw
         return cls(likelihood, to_raw, location.has_constant, scale.has_constant, problem.penalty)

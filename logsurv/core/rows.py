@@ -66,8 +66,12 @@ class LogRows:
             constant = np.where(narrow, np.log(width), 0.0)
         return cls(point, exact | narrow, weight, constant, bracketed & ~narrow, lower, upper, entry)
 
-    def select(self, replicates: Array | None, rows: slice) -> LogRows:
-        """Return some replicates and a run of rows."""
+    def not_survivors(self) -> Array:
+        """Mark the rows whose term is not a plain log survival."""
+        return self.exact if self.bracketed is None else self.exact | self.bracketed
+
+    def select(self, replicates: Array | None, rows: slice | Array) -> LogRows:
+        """Return some replicates and some rows."""
 
         def part(values: Array | None) -> Any:
             if values is None:

@@ -41,6 +41,9 @@ class Climb:
         return Climb(*(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self)))
 
 
+Abandon = Callable[[Climb, Array, Array], Array]
+
+
 def climb(
     objective: Callable[[Array, Array], Quadratic],
     starts: Array,
@@ -48,12 +51,12 @@ def climb(
     region: Region,
     tolerance: float,
     max_iterations: int,
-    abandon: Callable[[Climb, Array], Array] | None = None,
+    abandon: Abandon | None = None,
 ) -> Climb:
     """Maximise `objective` from each start.
 
     A member has converged when a Newton step promises less than `tolerance`.
-    `abandon` gets the state and the active members, and marks those to stop early.
+    `abandon` gets the state, the active members and their promises, and marks those to stop early.
     """
     with np.errstate(all="ignore"):
         points = np.clip(starts, region.lower, region.upper)
@@ -69,7 +72,7 @@ def climb(
             state.converged[active[done]] = True
             going = ~done & (radius[active] > 1e-10)
             if abandon is not None:
-                going &= ~abandon(state, active)
+                going &= ~abandon(state, active, promise)
             if iteration == max_iterations or not going.any():
                 break
             active, here, length = active[going], here[going], length[going]

@@ -29,8 +29,8 @@ def least_squares_start(objective: Objective, n_replicates: int) -> tuple[Array,
 
     centre = mean(rows.point) if objective.moves_location else np.zeros((1, 1))
     residuals = rows.point - centre
-    slopes = (residuals * weight) @ location.T / (weight.mean(axis=1, keepdims=True) * location.shape[1])
-    residuals = residuals - slopes @ location
+    slopes = location.project(residuals * weight) / (weight.mean(axis=1, keepdims=True) * location.n_rows)
+    residuals = residuals - location.combine(slopes)
     spread = _NORMAL_IQR * np.sqrt(mean(residuals**2))[:, 0]
     spread = np.where(spread > 1e-9, spread, 1.0)
     points = np.zeros((n_replicates, objective.shapes.start))
@@ -70,15 +70,14 @@ def spread_over_shapes(objective: Objective, centres: Array, shapes: Array) -> t
     replicates = np.repeat(np.arange(len(centres)), len(shapes))
     points = np.hstack([centres[replicates], np.tile(shapes, (len(centres), 1))])
     if objective.moves_scale:
-        log_spread = centres[:, p : p + 1] if likelihood.constant_scale else centres[:, p:] @ likelihood.scale
+        log_spread = centres[:, p : p + 1] if likelihood.constant_scale else likelihood.scale.combine(centres[:, p:])
         if likelihood.scale_offset is not None:
             log_spread = log_spread + likelihood.scale_offset
         rows = likelihood.rows
-        residuals = (rows.point - centres[:, :p] @ likelihood.location) * np.exp(-log_spread)
+        residuals = (rows.point - likelihood.location.combine(centres[:, :p])) * np.exp(-log_spread)
         if rows.lower is not None and rows.upper is not None:
             residuals = np.where(np.isfinite(rows.lower) | np.isfinite(rows.upper), residuals, 0.0)
-        ended = rows.exact if rows.bracketed is None else rows.exact | rows.bracketed
-        extremes = np.column_stack([(residuals * ended).min(axis=1), residuals.max(axis=1)])
+        extremes = np.column_stack([(residuals * rows.not_survivors()).min(axis=1), residuals.max(axis=1)])
         median, spread = median_and_spread(likelihood.law, shapes)
         reach = (likelihood.law.quantile(_PLAUSIBLE, list(shapes.T[:, :, None])) - median[:, None]) / spread[:, None]
         points[:, p] += np.log((extremes[:, None] / reach).max(axis=2, initial=1.0)).ravel()

@@ -12,9 +12,10 @@ from lifelines.exceptions import ConvergenceError, StatisticalWarning
 from scipy.special import ndtri
 
 from .._types import Array
-from ..core.estimator import Settings, fit_replicates
+from ..core.estimator import fit_replicates
 from ..core.lifetimes import Lifetimes
 from ..core.problem import Problem, Response
+from ..core.search import Settings
 from ..data.limits import check_prediction_size
 from ..fitters.caller import warn
 from ..fitters.model import FittedModel

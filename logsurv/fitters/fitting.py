@@ -75,6 +75,7 @@ class Fitting(FitterState):
             build one from text that you do not trust.
         fit_options : dict, optional
             ``maxiter`` for each climb, and ``ftol``, the gain per row at which it stops.
+            ``{"condense": False}`` searches large data on all rows, and not on a summary.
         cluster_col : str, optional
             Groups of dependent rows; gives the clustered sandwich covariance.
         offset_col : str, optional

@@ -13,9 +13,10 @@ import pandas as pd
 from .._types import Array
 from ..core.basis import spans_constant
 from ..core.criteria import information_criteria
-from ..core.estimator import Settings, fit
+from ..core.estimator import fit
 from ..core.lifetimes import Lifetimes
 from ..core.problem import Estimate, Problem
+from ..core.search import Settings
 from ..data.dataset import Dataset, Recipe
 from ..families.law import ErrorLaw
 from .concordance import concordance

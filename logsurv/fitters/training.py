@@ -10,9 +10,10 @@ import numpy as np
 from lifelines.exceptions import ConvergenceError
 
 from ..core.basis import RedundantColumnsError
-from ..core.estimator import Settings, fit
+from ..core.estimator import fit
 from ..core.problem import Penalty, Problem
 from ..core.sandwich import robust_root
+from ..core.search import Settings
 from ..data.dataset import Dataset
 from ..data.design import INTERCEPT
 from ..data.errors import DataError, listing
@@ -23,6 +24,7 @@ from .notes import notes_on
 _OPTION_NAMES = {
     **dict.fromkeys(["maxiter", "max_steps", "max_iterations"], "max_iterations"),
     **dict.fromkeys(["ftol", "tol", "precision", "tolerance"], "tolerance"),
+    "condense": "condense",
 }
 # These steer SciPy's optimisers in lifelines, and have no counterpart in a Newton method.
 _OPTIONS_WITHOUT_EFFECT = ("disp", "eps", "gtol", "step_size", "r_precision", "iprint")
@@ -115,7 +117,7 @@ def _penalty(problem: Problem, layout: Layout, method: Method) -> Penalty | None
 
 def _settings(options: Mapping[str, Any]) -> Settings:
     if unknown := [name for name in options if name not in (*_OPTION_NAMES, *_OPTIONS_WITHOUT_EFFECT)]:
-        raise ValueError(f"fit_options has no {listing(unknown)}. Use 'maxiter' and 'ftol'.")
+        raise ValueError(f"fit_options has no {listing(unknown)}. Use 'maxiter', 'ftol' and 'condense'.")
     settings = Settings(**{_OPTION_NAMES[name]: value for name, value in options.items() if name in _OPTION_NAMES})
     if settings.max_iterations < 1 or not settings.tolerance > 0:
         raise ValueError("The maxiter and ftol of fit_options must be positive.")

@@ -10,8 +10,9 @@ import numpy as np
 from lifelines.exceptions import ConvergenceError, StatisticalWarning
 
 from .._types import Array
-from ..core.estimator import Settings, fit_replicates
+from ..core.estimator import fit_replicates
 from ..core.problem import Problem
+from ..core.search import Settings
 from ..fitters.caller import warn
 from ..fitters.model import FittedModel
 from ..parallel import check_count, run_replicates

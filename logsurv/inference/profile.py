@@ -10,8 +10,9 @@ from scipy.optimize import brentq
 from scipy.special import ndtri
 
 from .._types import Array
-from ..core.estimator import Settings, fit
+from ..core.estimator import fit
 from ..core.problem import Estimate, Problem
+from ..core.search import Settings
 from ..fitters.model import FittedModel
 from ..parallel import run_tasks
 

@@ -1,0 +1,169 @@
+"""The default estimator: a guarded multi-start search, then a plain polish."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from .._types import Array
+from ..families.catalog import LOGISTIC
+from .objective import Objective
+from .problem import Estimate
+from .quartiles import median_and_spread
+from .solver import Abandon, Climb, Region, climb
+from .starts import least_squares_start, shape_starts, spread_over_shapes, with_law
+from .verdict import LARGEST_SHAPE, LARGEST_SPREAD, estimates_at, irregularities
+
+# Limits on link-scale shapes: without the guard, and under it, where only overflow needs one.
+UNGUARDED_LIMIT = float(np.log(1e4))
+_GUARDED_LIMIT = 120.0
+# Modes this far below the best guarded one are still polished, since the guard may hide a better maximum.
+RIVAL_MARGIN = 6.0
+# Modes are ranked to this precision; only the winner is refined.
+ROUGH = 1e-6
+_LASSO_ROUNDINGS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Solver settings.
+
+    Attributes
+    ----------
+    tolerance : float
+        The gain in log-likelihood per row at which a climb stops.
+    polish : bool
+        If False, return the best guarded mode even where a regular maximum exists.
+    condense : bool
+        Whether large data may be searched through a summary of their residuals.
+    """
+
+    max_iterations: int = 200
+    tolerance: float = 1e-15
+    polish: bool = True
+    condense: bool = True
+
+
+class Search:
+    """The stages of one fit, and the scales and limits that they share."""
+
+    def __init__(self, objective: Objective, n_replicates: int, total_weight: float, settings: Settings) -> None:
+        self.plain = replace(objective, rounding=_LASSO_ROUNDINGS[0])
+        self.guarded = self.plain.with_guard()
+        self.law, self.n_replicates, self.settings = objective.likelihood.law, n_replicates, settings
+        self.centres, self.spread = least_squares_start(objective, n_replicates)
+        self.total_weight = total_weight
+
+    def run(self, start: Array | None, guard: bool) -> list[Estimate]:
+        """Return one estimate for each replicate."""
+        starts = self.starts(self.pilot(1e-2) if self.law.shapes else self.centres, start)
+        if not self.law.shapes:
+            return self.report(self.plain, best_of(self.ascend(self.plain, *starts)), [""] * self.n_replicates)
+        modes = self.modes(self.guarded, *starts)
+        return self.polish(modes) if guard else self.unguarded(modes, *starts)
+
+    def starts(self, centres: Array, start: Array | None) -> tuple[Array, Array]:
+        """Return the starting points and the replicate of each."""
+        points, replicates = spread_over_shapes(self.plain, centres, shape_starts(self.law))
+        if start is None:
+            return points, replicates
+        given = self.plain.from_raw(start[None]).repeat(self.n_replicates, axis=0)
+        return np.vstack([points, given]), np.concatenate([replicates, np.arange(self.n_replicates)])
+
+    def pilot(self, tolerance: float) -> Array:
+        """Fit the logistic law: its likelihood has one mode, and its quartiles are robust to either tail."""
+        return self.ascend(
+            with_law(self.plain, LOGISTIC), self.centres, np.arange(self.n_replicates), tolerance, 15
+        ).points
+
+    def modes(self, guarded: Objective, points: Array, replicates: Array) -> Climb:
+        """Return the distinct guarded modes reached from the starts, each replicate's best first."""
+        return distinct_modes(self.ascend(guarded, points, replicates, ROUGH), guarded.shapes)
+
+    def polish(self, modes: Climb) -> list[Estimate]:
+        """Return the best regular maximum above the best guarded mode, or else that mode."""
+        winners = best_of(modes)
+        if not self.settings.polish:
+            return self.report(self.guarded, winners, ["the polish was skipped"] * self.n_replicates)
+        rivals = modes.take(modes.value >= winners.value[modes.replicates] - RIVAL_MARGIN)
+        ends, reasons = self.climb_plain(self.plain, rivals.points, rivals.replicates)
+        regular = ends.take(np.array([not reason for reason in reasons]))
+        return self.choose(winners, regular, [reasons[i] for i in np.unique(rivals.replicates, return_index=True)[1]])
+
+    def climb_plain(self, plain: Objective, points: Array, replicates: Array) -> tuple[Climb, list[str]]:
+        """Climb the plain likelihood, and say why each end is not a regular maximum."""
+        ends = self.ascend(plain, points, replicates, abandon=partial(_left_regular_range, plain))
+        return ends, irregularities(plain, ends, self.region(plain))
+
+    def choose(self, winners: Climb, regular: Climb, reasons: list[str]) -> list[Estimate]:
+        """Prefer each replicate's best regular maximum to its guarded winner, unless its likelihood is lower."""
+        to_beat = winners.value + self.guarded.deduction(winners.points) - self.plain.deduction(winners.points)
+        # The winners were found roughly, so their plain likelihoods are known only to about this much.
+        regular = best_of(regular.take(regular.value >= to_beat[regular.replicates] - 1e-2))
+        rest = winners.take(~np.isin(winners.replicates, regular.replicates))
+        rest = self.ascend(self.guarded, rest.points, rest.replicates)
+        estimates = self.report(self.plain, regular, [""] * len(regular.points))
+        estimates += self.report(self.guarded, rest, [reasons[i] or "the climb fell short" for i in rest.replicates])
+        return [estimates[i] for i in np.argsort(np.concatenate([regular.replicates, rest.replicates]))]
+
+    def unguarded(self, modes: Climb, points: Array, replicates: Array) -> list[Estimate]:
+        """Return the highest plain local maximum within the limits, from every mode and start."""
+        points, replicates = np.vstack([modes.points, points]), np.concatenate([modes.replicates, replicates])
+        ends = best_of(self.ascend(self.plain, points, replicates, max_iterations=3 * self.settings.max_iterations))
+        return self.report(self.plain, ends, irregularities(self.plain, ends, self.region(self.plain)))
+
+    def region(self, objective: Objective) -> Region:
+        """Return the limits and step lengths for an objective."""
+        size, p = len(objective.to_raw), objective.n_location
+        limit, centre, unit = np.full(size, np.inf), np.zeros(size), np.ones(size)
+        limit[objective.shapes] = _GUARDED_LIMIT if objective.guarded else UNGUARDED_LIMIT
+        unit[:p] = self.spread
+        if objective.moves_scale:
+            centre[p], limit[p] = self.centres[:, self.plain.n_location].mean(), 16.0
+        return Region(centre - limit, centre + limit, unit)
+
+    def ascend(
+        self,
+        objective: Objective,
+        points: Array,
+        replicates: Array,
+        tolerance: float = 0.0,
+        max_iterations: int | None = None,
+        abandon: Abandon | None = None,
+    ) -> Climb:
+        """Climb from each point."""
+        if not len(points):
+            size = points.shape[1]
+            return Climb(points, np.empty(0), points, np.empty((0, size, size)), np.empty(0, bool), replicates)
+        tolerance = max(tolerance, self.settings.tolerance * self.total_weight)
+        iterations = max_iterations or self.settings.max_iterations
+        return climb(objective, points, replicates, self.region(objective), tolerance, iterations, abandon)
+
+    def report(self, objective: Objective, ends: Climb, reasons: list[str]) -> list[Estimate]:
+        """Turn finished climbs into estimates, first sharpening a lasso's corner step by step."""
+        if objective.penalty is not None and objective.penalty.lasso.any():
+            for rounding in _LASSO_ROUNDINGS[1:]:
+                objective = replace(objective, rounding=rounding)
+                ends = self.ascend(objective, ends.points, ends.replicates, 1e-11)
+        return estimates_at(objective, ends, self.region(objective), reasons)
+
+
+def best_of(ends: Climb) -> Climb:
+    """Keep the highest member of each replicate, in replicate order."""
+    order = np.lexsort((-ends.value, ends.replicates))
+    return ends.take(order[np.unique(ends.replicates[order], return_index=True)[1]])
+
+
+def distinct_modes(ends: Climb, shapes: slice) -> Climb:
+    """Sort by replicate and then from the best down, leaving out repeats of one mode."""
+    ends = ends.take(np.lexsort((-ends.value, ends.replicates)))
+    moved = np.abs(np.diff(ends.points[:, shapes], axis=0)).max(axis=1) > 0.05
+    return ends.take(np.concatenate([[True], moved | (np.diff(ends.replicates) > 0)]))
+
+
+def _left_regular_range(objective: Objective, state: Climb, active: Array, promise: Array) -> Array:
+    shapes = state.points[active][:, objective.shapes]
+    spiking = median_and_spread(objective.likelihood.law, shapes)[1] > 1.5 * LARGEST_SPREAD
+    return (spiking & objective.moves_scale) | (np.abs(shapes).max(axis=1) > LARGEST_SHAPE)
