@@ -42,7 +42,8 @@ def test_a_dask_cluster_gives_the_same_results(serial):
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
         distributed.Client(cluster) as client,
-        joblib.parallel_config(backend="dask"),distributed.get_task_stream(client) as stream
+        joblib.parallel_config(backend="dask"),
+        distributed.get_task_stream(client) as stream,
     ):
         results = replicated_work(-1)
     assert len(stream.data) >= len(results)

@@ -14,6 +14,8 @@ from .search import RIVAL_MARGIN, ROUGH, Search, best_of, distinct_modes
 from .solver import Climb
 from .starts import shape_starts, spread_over_shapes
 
+# Per row. It spares a last pass, and leaves even a million-row fit within a thousandth of a standard error.
+_TOLERANCE = 5e-13
 _MOST_ROUNDS = 4
 _FAILURES_PER_PARAMETER = 80
 _SURVIVORS_KEPT = 2000
@@ -26,6 +28,7 @@ class LargeSearch(Search):
         """Return the estimate, in a list."""
         self.plain = replace(self.plain, likelihood=remembering(self.plain.likelihood))
         self.guarded = self.plain.with_guard()
+        self.settings = replace(self.settings, tolerance=max(self.settings.tolerance, _TOLERANCE))
         failures = self.plain.likelihood.rows.not_survivors().sum()
         if failures < _FAILURES_PER_PARAMETER * len(self.plain.to_raw):
             return self._run_thinned(start, guard)
@@ -48,7 +51,7 @@ class LargeSearch(Search):
         # Each rival's own slopes could gain it about this much over the leader's.
         slack = 2.0 + p
 
-        pilot = self.pilot(1e-4 * self.total_weight)[0]
+        pilot = self.pilot(1e-3 * self.total_weight)[0]
         slopes, centre = pilot[1:p], np.delete(pilot, slice(1, p))[None]
         small = condensed(self.guarded, slopes)
         starts = spread_over_shapes(small, centre, shape_starts(self.law))[0]
@@ -95,7 +98,7 @@ class LargeSearch(Search):
         def hopeless(state: Climb, active: Array, promise: Array) -> Array:
             return state.value[active] + 3 * promise + 0.1 < to_beat
 
-        return self.ascend(self.guarded, _with_slopes(points, slopes), _zeros(points), 1e-4, abandon=hopeless)
+        return self.ascend(self.guarded, _with_slopes(points, slopes), _zeros(points), 2e-3, abandon=hopeless)
 
 
 def _with_slopes(points: Array, slopes: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -54,8 +55,8 @@ class Likelihood:
 
     def _over_rows(self, points: Array, replicates: Array | None) -> Quadratic:
         n = self.location.n_rows
-        n_runs = 1 if n <= 2 * _CELLS_AT_ONCE else 2 * -(-n // (8 * _CELLS_AT_ONCE))
-        length = -(-n // n_runs)
+        longest = min(max(n // 8, _CELLS_AT_ONCE), 4 * _CELLS_AT_ONCE)
+        length = n if n <= 2 * _CELLS_AT_ONCE else math.ceil(n / (2 * round(n / longest / 2)))
         parts = map_chunks(
             partial(self._chunk, points, replicates), [slice(i, i + length) for i in range(0, n, length)]
         )

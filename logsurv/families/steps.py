@@ -139,16 +139,13 @@ class Logistic(PlainStep):
 
     def local(self, x: Any) -> Local:
         core = np.maximum(x, _LINEAR_BELOW)
-        minus_log_cdf = np.logaddexp(0.0, -core)
-        cumulative = np.maximum(core, 0.0) + np.log1p(np.exp(-np.abs(core)))
-        log_cumulative = np.log(cumulative)
-        cdf = np.exp(-minus_log_cdf)
+        softening = np.log1p(np.exp(-np.abs(core)))
+        cumulative, log_cdf = np.maximum(core, 0.0) + softening, np.minimum(core, 0.0) - softening
+        log_cumulative, cdf = np.log(cumulative), np.exp(log_cdf)
         slope = cdf / cumulative
         d1 = 1.0 - cdf - slope
         d2 = -cdf * (1.0 - cdf) - slope * d1
-        return Local(
-            log_cumulative + np.minimum(x - _LINEAR_BELOW, 0.0), slope, -minus_log_cdf - log_cumulative, d1, d2
-        )
+        return Local(log_cumulative + np.minimum(x - _LINEAR_BELOW, 0.0), slope, log_cdf - log_cumulative, d1, d2)
 
     def inverse(self, y: Any, shapes: ShapeValues) -> Any:
         return np.exp(y) - np.exp(flip(y))
