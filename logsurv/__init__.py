@@ -12,9 +12,15 @@ from .api.models import (
     LogNormalAFTFitter,
     LTLFFitter,
     LTLGWFitter,
+    NEGFitter,
+    NEGIGWFitter,
+    NIWXGFitter,
+    TNGIWFitter,
     WeibullAFTFitter,
 )
+from .api.samples import compare_distributions, fit_distribution, fit_statistics
 from .plotting.ranking import plot_comparison
+from .simulation.study import simulation_study
 
 __version__ = "0.1.0"
 
@@ -28,9 +34,17 @@ __all__ = [
     "LogBurrXIIFitter",
     "LogLogisticAFTFitter",
     "LogNormalAFTFitter",
+    "NEGFitter",
+    "NEGIGWFitter",
+    "NIWXGFitter",
+    "TNGIWFitter",
     "WeibullAFTFitter",
     "compare",
+    "compare_distributions",
+    "fit_distribution",
+    "fit_statistics",
     "likelihood_ratio_test",
     "load",
     "plot_comparison",
+    "simulation_study",
 ]

@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ..data.design import INTERCEPT
-from ..data.errors import suggestion
+from ..distributions.registry import lifetime_law, spelling
 from ..families import catalog
+from ..families.law import ErrorLaw
 from ..families.shape import Shape
+from ..fitters.layout import Family
 from .base import AFTFitter
 
 
@@ -120,6 +122,38 @@ class GeneralizedGammaAFTFitter(AFTFitter, law=catalog.GENERALIZED_GAMMA):
     """
 
 
+class NEGIGWFitter(AFTFitter, law=catalog.NEGIGW):
+    """New exponential generalized inverse generalized Weibull regression.
+
+    ``S(z) = B * exp(-theta * (1 - B))`` with ``B = (1 - exp(-exp(-z)))**alpha``. The paper's
+    beta is 1 / sigma. See `AFTFitter` for the arguments.
+    """
+
+
+class TNGIWFitter(AFTFitter, law=catalog.TNGIW):
+    """Transmuted new generalized inverse Weibull regression, a scale family with no sigma.
+
+    ``F = (1 - B) * (1 + lam * B)`` with ``B = (1 - exp(-alpha / t - t**-beta))**phi``, where t is
+    time in units of ``exp(mu)``. The block ``lam_`` holds ``arctanh(lam)``. See `AFTFitter` for the arguments.
+    """
+
+
+class NIWXGFitter(AFTFitter, law=catalog.NIWXG):
+    """New inverted Weibull X-gamma regression.
+
+    ``S(z) = exp(-u) * (1 + lam + u + u**2 / 2) / (1 + lam)`` with ``u = -lam * log(1 - exp(-exp(-z)))``.
+    The paper's beta is 1 / sigma. See `AFTFitter` for the arguments.
+    """
+
+
+class NEGFitter(AFTFitter, law=catalog.NEG):
+    """New exponential Gompertz regression, a scale family with no sigma.
+
+    ``S = B * exp(-theta * (1 - B))`` with ``B = exp(-expm1(beta * t) / expm1(beta))``, where t is
+    time in units of ``exp(mu)``. See `AFTFitter` for the arguments.
+    """
+
+
 DEFAULT_MODELS: tuple[type[AFTFitter], ...] = (
     LNGEFWFitter,
     LogBurrXIIFitter,
@@ -130,18 +164,27 @@ DEFAULT_MODELS: tuple[type[AFTFitter], ...] = (
     LogLogisticAFTFitter,
     FrechetAFTFitter,
 )
-ALL_MODELS: tuple[type[AFTFitter], ...] = (*DEFAULT_MODELS, GeneralizedGammaAFTFitter)
+ALL_MODELS: tuple[type[AFTFitter], ...] = (
+    *DEFAULT_MODELS,
+    GeneralizedGammaAFTFitter,
+    NEGIGWFitter,
+    TNGIWFitter,
+    NIWXGFitter,
+    NEGFitter,
+)
 
 
-def fitter_named(name: str) -> type[AFTFitter]:
-    """Return the fitter for a law's or a class's name, in any case and with any punctuation."""
+def fitter_of(law: ErrorLaw) -> AFTFitter:
+    """Return an unfitted fitter for any error law."""
+    fitter = AFTFitter()
+    fitter._family = Family(law)
+    return fitter
 
-    def key(text: str) -> str:
-        letters = "".join(filter(str.isalnum, text.casefold().replace("é", "e")))
-        return letters.removesuffix("fitter").removesuffix("aft")
 
+def fitter_named(name: str) -> AFTFitter:
+    """Return an unfitted fitter for a law's or a class's name, in any case and with any punctuation."""
+    law = lifetime_law(name).law
     for fitter in ALL_MODELS:
-        if key(name) in (key(fitter.__name__), key(fitter._family.law.name)):
-            return fitter
-    names = [fitter._family.law.name for fitter in ALL_MODELS]
-    raise ValueError(f"There is no model {name!r}.{suggestion(name, names)} The models are {', '.join(names)}.")
+        if fitter._family.law.named(law.name) == law:
+            return fitter()
+    return fitter_of(law.named(spelling(name)))

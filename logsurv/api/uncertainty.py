@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from lifelines.exceptions import ConvergenceWarning
 
 from .._types import Array
 from ..data.dataset import as_frame
 from ..data.errors import unknown_column
 from ..data.limits import check_prediction_size
+from ..fitters.caller import warn
 from ..fitters.predictions import Predictions, not_negative, probabilities
 from ..fitters.results import Results, bound_labels
+from ..inference.bayes import model_chains
 from ..inference.bootstrap import Resampling, bootstrap_coefficients, percentile_bounds
 from ..inference.derived import QUANTITIES, subject_intervals
+from ..inference.posterior import Posterior
 from ..inference.profile import can_profile, profile_bounds
 from ..inference.standardize import standardized
 
@@ -120,8 +124,9 @@ class Uncertainty(Results, Predictions):
             By default `timeline`; "rmst" needs them given.
         p : float or array
             Survival probabilities, for "percentile".
-        method : {"delta", "bootstrap"}
-            The delta method works on a scale that keeps the bounds in range.
+        method : {"delta", "bootstrap", "bayes"}
+            The delta method works on a scale that keeps the bounds in range. "bayes" gives credible
+            bounds from `n_resamples` draws of `sample_posterior`.
         n_resamples, random_state, n_jobs, progress
             As in `confidence_intervals`.
 
@@ -202,13 +207,53 @@ class Uncertainty(Results, Predictions):
             QUANTITIES[quantity], model, population, weights, covariate, values, points, self.alpha, draws
         )
 
+    def sample_posterior(
+        self,
+        priors: Mapping[str, tuple[float, float]] | None = None,
+        *,
+        n_steps: int | None = None,
+        random_state: Any = 0,
+        progress: bool | None = None,
+    ) -> Posterior:
+        """Sample the posterior of the coefficients with emcee, which the extra ``logsurv[bayes]`` installs.
+
+        The default prior is flat in the regression coefficients and log sigma. On the shapes it is the
+        guard, which keeps the walkers out of the likelihood's spike. A penalizer adds to the prior.
+
+        Parameters
+        ----------
+        priors : dict, optional
+            The (shape, rate) of a gamma prior for the natural value of a positive shape, or of a constant
+            scale block: ``"sigma"``, Weibull's ``"rho"`` or the log-logistic ``"beta"``.
+        n_steps : int, optional
+            Steps of each walker, of which the first half is dropped. By default from 1,000 to 8,000, until mixed.
+        random_state, progress
+            As in `residual_envelope`.
+
+        Returns
+        -------
+        Posterior
+            Of the free coefficients, with the labels and scales of `params_`.
+        """
+        model = self._model
+        chains = model_chains(model, priors, n_steps, random_state, progress)
+        posterior = Posterior.of(chains.coefficients * model.layout.signs[model.free], model.layout.index[model.free])
+        for note in posterior.notes:
+            warn(note, ConvergenceWarning)
+        return posterior
+
     def _times_for(self, quantity: str, times: Any) -> Array:
         if quantity == "rmst" and (times is None or np.isinf(times).any()):
             raise ValueError("A restricted mean needs a finite horizon: pass times=.")
         return not_negative(self._model.timeline if times is None else times, "times")
 
     def _draws(self, method: str, choices: Resampling) -> Array | None:
-        _check_choice("method", method, ("delta", "bootstrap"))
+        _check_choice("method", method, ("delta", "bootstrap", "bayes"))
+        if method == "bayes":
+            model = self._model
+            draws = self.sample_posterior(random_state=choices.random_state, progress=choices.progress).draws.to_numpy()
+            chosen = np.linspace(0, len(draws) - 1, choices.n_resamples).astype(int)
+            return model.completed(draws[chosen] * model.layout.signs[model.free])
         return bootstrap_coefficients(self._model, choices) if method == "bootstrap" else None
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
+from ..families.jet import Jet
 from ..families.law import ErrorLaw
 from .basis import Basis
 from .rows import LogRows, row_jet
@@ -53,6 +54,10 @@ class Likelihood:
         parts = [self._over_rows(points[g], None if replicates is None else replicates[g]) for g in groups]
         return Quadratic(*map(np.concatenate, zip(*parts, strict=True)))
 
+    def row_terms(self, rows: LogRows, mu: Array, log_sigma: Array, shapes: list[Array]) -> Jet:
+        """Return what each row adds to the sum, with the variables of `row_jet`."""
+        return row_jet(self.law, rows, mu, log_sigma, shapes)
+
     def _over_rows(self, points: Array, replicates: Array | None) -> Quadratic:
         n = self.location.n_rows
         longest = min(max(n // 8, _CELLS_AT_ONCE), 4 * _CELLS_AT_ONCE)
@@ -71,7 +76,7 @@ class Likelihood:
         if self.scale_offset is not None:
             log_sigma = log_sigma + self.scale_offset[run]
         shapes = [points[:, j : j + 1] for j in range(p + q, points.shape[1])]
-        jet = row_jet(self.law, rows, mu, log_sigma, shapes)
+        jet = self.row_terms(rows, mu, log_sigma, shapes)
 
         # Row variables either have a design (mu, perhaps log sigma) or are one coefficient each.
         designs = {0: (location, slice(0, p))}

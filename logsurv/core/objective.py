@@ -19,7 +19,7 @@ from .problem import Penalty, Problem
 from .quartiles import differentiated_median_and_spread, median_and_spread
 from .rows import LogRows
 
-# The guard is sum(shape**2) / (2 * SHAPE_VARIANCE) + (IQR of Z / SPREAD_UNIT)**2.
+# The guard is sum(shape**2) / (2 * SHAPE_VARIANCE) + (spikiness / SPREAD_UNIT)**2.
 SHAPE_VARIANCE = 9.0
 SPREAD_UNIT = 2.0
 
@@ -67,6 +67,22 @@ class Objective:
     def shapes(self) -> slice:
         """Where the shapes stand among the coordinates."""
         return slice(self.n_location + len(self.likelihood.scale), None)
+
+    @property
+    def sharpness(self) -> int | None:
+        """Where among the shapes a scale family's stand-in for 1 / sigma is, if it is free."""
+        law = self.likelihood.law
+        return law.shape_names.index(law.sharpness) if law.sharpness in law.shape_names else None
+
+    def spikiness(self, shapes: Array) -> Array:
+        """Return the IQR of log T in units of sigma, the width of the sharpest edge that the density can have.
+
+        With sigma held no edge can sharpen into a spike, and the result is zero.
+        """
+        spread = median_and_spread(self.likelihood.law, shapes)[1]
+        if self.sharpness is not None:
+            return spread * np.exp(shapes[:, self.sharpness])
+        return spread if self.moves_scale else np.zeros(len(shapes))
 
     def with_guard(self, guarded: bool = True) -> Objective:
         """Return this objective with the guard on or off."""
@@ -138,8 +154,9 @@ class Objective:
         value = (shapes**2).sum(axis=1) / (2 * SHAPE_VARIANCE)
         grad = shapes / SHAPE_VARIANCE
         hess = np.eye(shapes.shape[1]) / SHAPE_VARIANCE
-        if not self.moves_scale:
-            # With sigma held, the spread of Z is the data's own and cannot collapse into a spike.
+        if self.sharpness is not None:
+            spread = _times_exp(spread, shapes, self.sharpness)
+        elif not self.moves_scale:
             return Quadratic(value, grad, hess)
         factor = 2 / SPREAD_UNIT**2
         return Quadratic(
@@ -184,6 +201,14 @@ class Objective:
             jacobian[:, 0] -= sigma[:, None] * slope
             curvatures[0] = -sigma[:, None, None] * bend
         return basis, jacobian, curvatures
+
+
+def _times_exp(factor: Quadratic, variables: Array, position: int) -> Quadratic:
+    """Multiply by the exponential of one variable."""
+    size, unit = np.exp(variables[:, position]), np.eye(variables.shape[1])[None, position]
+    grad = factor.grad + factor.value[:, None] * unit
+    hess = factor.hess + _outer(grad, unit) + _outer(unit, factor.grad)
+    return Quadratic(factor.value * size, grad * size[:, None], hess * size[:, None, None])
 
 
 def _outer(left: Array, right: Array) -> Array:

@@ -18,23 +18,11 @@ def median_and_spread(law: ErrorLaw, shapes: Array) -> tuple[Array, Array]:
 
 
 def differentiated_median_and_spread(law: ErrorLaw, shapes: Array) -> tuple[Quadratic, Quadratic]:
-    """Return the same with derivatives, by differentiating ``S(z, shapes) = constant``."""
+    """Return the same with derivatives."""
     batch, k = shapes.shape
     if not k:
         median, spread = median_and_spread(law, shapes)
         none = np.empty((batch, 0)), np.empty((batch, 0, 0))
         return Quadratic(median, *none), Quadratic(spread, *none)
-    columns = list(shapes.T[:, :, None])
-    z = law.quantile(_AT_QUARTILES, columns)
-    jet = law.log_cumulative_hazard_jet(z, columns)
-    grad, hess = np.zeros((batch, 3, k + 1)), np.zeros((batch, 3, k + 1, k + 1))
-    for i, entry in jet.grad.items():
-        grad[..., i] = entry
-    for (i, j), entry in jet.hess.items():
-        hess[..., i, j] = hess[..., j, i] = entry
-    per_z = -1 / grad[..., :1]
-    dz = grad[..., 1:] * per_z
-    cross = (hess[..., 0, 1:] + 0.5 * hess[..., 0, :1] * dz)[..., None] * dz[..., None, :]
-    d2z = (hess[..., 1:, 1:] + cross + cross.swapaxes(-1, -2)) * per_z[..., None]
-    parts = (z, dz, d2z)
+    parts = law.quantile_derivatives(_AT_QUARTILES, list(shapes.T[:, :, None]))
     return Quadratic(*(a[:, 1] for a in parts)), Quadratic(*(a[:, 2] - a[:, 0] for a in parts))

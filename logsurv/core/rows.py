@@ -29,6 +29,8 @@ class LogRows:
         The log width of narrow intervals, which count as exact.
     bracketed : array or None
         Marks rows that use `lower` and `upper` in place of `point`.
+    target : array or None
+        The log cumulative hazard at which a minimum-distance estimator wants each row.
     """
 
     point: Array
@@ -39,6 +41,7 @@ class LogRows:
     lower: Array | None = None
     upper: Array | None = None
     entry: Array | None = None
+    target: Array | None = None
 
     @classmethod
     def of(cls, problem: Problem) -> LogRows:
@@ -89,7 +92,7 @@ def row_jet(law: ErrorLaw, rows: LogRows, mu: Array, log_sigma: Array, shapes: l
     exact = rows.exact.astype(float)
     precision = np.exp(-log_sigma)
     z = (rows.point - mu) * precision
-    total = _in_location_scale(law.log_likelihood_jet(z, shapes, exact), z, precision)
+    total = in_location_scale(law.log_likelihood_jet(z, shapes, exact), z, precision)
     total.value = total.value - exact * log_sigma
     total.grad[1] -= exact
     if rows.bracketed is None and rows.entry is None:
@@ -98,7 +101,7 @@ def row_jet(law: ErrorLaw, rows: LogRows, mu: Array, log_sigma: Array, shapes: l
     def log_cumulative_hazard(bound: Any, mask: Array) -> Jet:
         at, centre, scaling, *chosen = (np.broadcast_to(a, z.shape)[mask] for a in (bound, mu, precision, *shapes))
         standard = (at - centre) * scaling
-        return _in_location_scale(law.log_cumulative_hazard_jet(standard, chosen), standard, scaling)
+        return in_location_scale(law.log_cumulative_hazard_jet(standard, chosen), standard, scaling)
 
     total = _writable(total, z.shape, len(shapes) + 2)
     if rows.bracketed is not None and rows.lower is not None and rows.upper is not None:
@@ -143,7 +146,7 @@ def row_log_likelihoods(problem: Problem, coefficients: Array) -> Array:
     return values[0] if coefficients.ndim == 1 and len(values) == 1 else values
 
 
-def _in_location_scale(jet: Jet, z: Array, precision: Array) -> Jet:
+def in_location_scale(jet: Jet, z: Array, precision: Array) -> Jet:
     """Change variable 0 from z to mu and log sigma."""
     slope = jet.grad[0]
     minus_z, minus_precision = -z, -precision

@@ -8,12 +8,10 @@ from functools import partial
 import numpy as np
 
 from .._types import Array
-from ..families.catalog import LOGISTIC
 from .objective import Objective
 from .problem import Estimate
-from .quartiles import median_and_spread
 from .solver import Abandon, Climb, Region, climb
-from .starts import least_squares_start, shape_starts, spread_over_shapes, with_law
+from .starts import least_squares_start, pilot_objective, shape_starts, spread_over_shapes
 from .verdict import LARGEST_SHAPE, LARGEST_SPREAD, estimates_at, irregularities
 
 # Limits on link-scale shapes: without the guard, and under it, where only overflow needs one.
@@ -53,7 +51,7 @@ class Search:
         self.plain = replace(objective, rounding=_LASSO_ROUNDINGS[0])
         self.guarded = self.plain.with_guard()
         self.law, self.n_replicates, self.settings = objective.likelihood.law, n_replicates, settings
-        self.centres, self.spread = least_squares_start(objective, n_replicates)
+        self.centres, self.spread = least_squares_start(pilot_objective(objective), n_replicates)
         self.total_weight = total_weight
 
     def run(self, start: Array | None, guard: bool) -> list[Estimate]:
@@ -75,7 +73,7 @@ class Search:
     def pilot(self, tolerance: float) -> Array:
         """Fit the logistic law: its likelihood has one mode, and its quartiles are robust to either tail."""
         return self.ascend(
-            with_law(self.plain, LOGISTIC), self.centres, np.arange(self.n_replicates), tolerance, 15
+            pilot_objective(self.plain), self.centres, np.arange(self.n_replicates), tolerance, 15
         ).points
 
     def modes(self, guarded: Objective, points: Array, replicates: Array) -> Climb:
@@ -111,7 +109,12 @@ class Search:
     def unguarded(self, modes: Climb, points: Array, replicates: Array) -> list[Estimate]:
         """Return the highest plain local maximum within the limits, from every mode and start."""
         points, replicates = np.vstack([modes.points, points]), np.concatenate([modes.replicates, replicates])
-        ends = best_of(self.ascend(self.plain, points, replicates, max_iterations=3 * self.settings.max_iterations))
+        ends = self.ascend(self.plain, points, replicates, max_iterations=3 * self.settings.max_iterations)
+        if self.plain.sharpness is not None:
+            # TNGIW can put a spike on the smallest time of any sample, so that says nothing about the data.
+            smooth = self.plain.spikiness(ends.points[:, self.plain.shapes]) < 5 * LARGEST_SPREAD
+            ends = ends.take(smooth | ~np.isin(ends.replicates, ends.replicates[smooth]))
+        ends = best_of(ends)
         return self.report(self.plain, ends, irregularities(self.plain, ends, self.region(self.plain)))
 
     def region(self, objective: Objective) -> Region:
@@ -165,5 +168,4 @@ def distinct_modes(ends: Climb, shapes: slice) -> Climb:
 
 def _left_regular_range(objective: Objective, state: Climb, active: Array, promise: Array) -> Array:
     shapes = state.points[active][:, objective.shapes]
-    spiking = median_and_spread(objective.likelihood.law, shapes)[1] > 1.5 * LARGEST_SPREAD
-    return (spiking & objective.moves_scale) | (np.abs(shapes).max(axis=1) > LARGEST_SHAPE)
+    return (objective.spikiness(shapes) > 1.5 * LARGEST_SPREAD) | (np.abs(shapes).max(axis=1) > LARGEST_SHAPE)

@@ -9,7 +9,6 @@ import numpy as np
 from .._types import Array
 from .objective import Objective
 from .problem import Estimate
-from .quartiles import median_and_spread
 from .solver import Climb, Region
 
 # A regular maximum has link-scale shapes, their standard errors and the IQR of Z below these.
@@ -35,10 +34,10 @@ def irregularities(objective: Objective, ends: Climb, region: Region) -> list[st
     law = objective.likelihood.law
     shapes = ends.points[:, objective.shapes]
     errors = np.linalg.norm(covariance_roots(ends.hess, region.unit)[:, objective.shapes], axis=2)
-    spreads = median_and_spread(law, shapes)[1]
+    spikiness = objective.spikiness(shapes)
     reasons = []
     for member in range(len(shapes)):
-        if objective.moves_scale and spreads[member] >= LARGEST_SPREAD:
+        if spikiness[member] >= LARGEST_SPREAD:
             reason = "the likelihood rises towards a density with a sharp edge or spike"
         elif (far := np.abs(shapes[member]) >= LARGEST_SHAPE).any():
             reason = f"{_listed(law.shape_names, far)} {'runs' if far.sum() == 1 else 'run'} to a limit"

@@ -1,9 +1,11 @@
 """The built-in error laws."""
 
 from .gamma import GeneralizedGamma
+from .generators import ExponentialX, Transmuted, XGamma
 from .law import ErrorLaw
 from .shape import Shape
-from .steps import Logistic, Normal
+from .steps import Flip, Logistic, Normal
+from .warps import Gompertz, Odds, Stretch, TwoPowers
 
 SMALLEST_EXTREME_VALUE = ErrorLaw("Weibull")
 LARGEST_EXTREME_VALUE = SMALLEST_EXTREME_VALUE.reflected().named("Frechet")
@@ -30,4 +32,41 @@ LTLGW = (
 )
 GENERALIZED_GAMMA = ErrorLaw(
     "GeneralizedGamma", (GeneralizedGamma("lambda"),), (Shape("lambda", "identity"),), starts=((-0.7,), (0.9,))
+)
+
+_THETA = Shape("theta", may_be_zero=True)
+GOMPERTZ = ErrorLaw("Gompertz", (Gompertz("beta"),), (Shape("beta"),), ((-1,), (1,)), has_scale=False, sharpness="beta")
+MIW = ErrorLaw(
+    "MIW",
+    (TwoPowers("alpha", "beta"), Flip()),
+    (Shape("alpha", may_be_zero=True), Shape("beta")),
+    has_scale=False,
+    sharpness="beta",
+)
+NEGIGW = LARGEST_EXTREME_VALUE.survival_power("alpha").then(ExponentialX("theta"), shapes=[_THETA]).named("NEGIGW")
+TNGIW = (
+    MIW.survival_power("phi")
+    .then(Transmuted("lam"), shapes=[Shape("lam", "atanh")])
+    .named("TNGIW", starts=[(0, 0, 2, 0), (-2, 0, 0, 0), (0, 0, 0, 2), (0, 0, 0, -2), (2, 2, 2, 2), (-2, -2, 2, -2)])
+)
+NIWXG = LARGEST_EXTREME_VALUE.survival_power("lam").then(XGamma("lam")).named("NIWXG")
+NEG = GOMPERTZ.then(ExponentialX("theta"), shapes=[_THETA]).named("NEG")
+
+# The papers' sub-models and competitors.
+EFW = LARGEST_EXTREME_VALUE.survival_power("a").named("EFW")
+EGFW = LNGEFW.restricted(theta=1).named("EGFW")
+NEXF = NEGIGW.restricted(alpha=1).named("NEXF")
+EWE = SMALLEST_EXTREME_VALUE.cdf_power("alpha").named("EWE")
+NGIW = MIW.survival_power("phi").named("NGIW")
+XGIE = NIWXG.with_sigma(1).named("XGIE")
+XGIR = NIWXG.with_sigma(0.5).named("XGIR")
+GENERALIZED_GOMPERTZ = GOMPERTZ.cdf_power("theta").named("GeneralizedGompertz")
+RAYLEIGH = SMALLEST_EXTREME_VALUE.with_sigma(0.5).named("Rayleigh")
+EXPONENTIAL = SMALLEST_EXTREME_VALUE.with_sigma(1).named("Exponential")
+KWBXII = (
+    LBXII.then(Odds(), Stretch("beta"), shapes=[Shape("beta")])
+    .survival_power("alpha")
+    .cdf_power("a")
+    .survival_power("b")
+    .named("KWBXII")
 )

@@ -73,6 +73,15 @@ def where(condition: Any, a: Any, b: Any) -> Any:
     return Jet(np.where(condition, a.value, b.value), choose(a.grad, b.grad), choose(a.hess, b.hess))
 
 
+def clip(x: Any, low: float, high: float) -> Any:
+    """Limit like `numpy.clip`; derivatives vanish beyond the limits."""
+    limited = np.clip(value_of(x), low, high)
+    if not isinstance(x, Jet):
+        return limited
+    inside = limited == x.value
+    return x if inside.all() else where(inside, x, limited)
+
+
 def _scale(x: Jet, factor: Any) -> Jet:
     return Jet(
         x.value * factor,

@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from .._types import Array
 from .chain import can_sweep, sweep
 from .jet import Jet, where
 from .shape import Shape
 from .steps import LARGEST_DIFFERENTIABLE, Flip, Negate, Shift, Step, flip
+from .warps import Stretch
 
 LinkedShapes = Sequence[Any]
 
@@ -41,6 +43,8 @@ class ErrorLaw:
         Link-scale values of shapes that are not free.
     has_scale : bool
         False for a scale family of T, whose sigma is 1.
+    sharpness : str, optional
+        In a scale family, the shape that multiplies z and so does the work of 1 / sigma.
     """
 
     name: str
@@ -49,6 +53,7 @@ class ErrorLaw:
     starts: tuple[tuple[float, ...], ...] = ()
     held: tuple[tuple[str, float], ...] = ()
     has_scale: bool = True
+    sharpness: str | None = None
 
     def survival_power(self, power: str | float) -> ErrorLaw:
         """Return the law with survival function ``S ** power``.
@@ -67,6 +72,11 @@ class ErrorLaw:
     def reflected(self) -> ErrorLaw:
         """Return the law of ``-Z``."""
         return replace(self, steps=_without_double_flips([Negate(), *self.steps, Flip()]))
+
+    def with_sigma(self, sigma: float) -> ErrorLaw:
+        """Return the scale family of T that has sigma held at the given value."""
+        stretch = () if sigma == 1 else (Stretch(float(np.exp(-Shape("sigma").to_link(sigma)))),)
+        return replace(self, steps=(*stretch, *self.steps), has_scale=False)
 
     def named(self, name: str, starts: Iterable[Sequence[float]] | None = None) -> ErrorLaw:
         """Return this law under a new name.
@@ -173,6 +183,21 @@ class ErrorLaw:
         if self._sweeps:
             return sweep(self.steps, z, self._named(shapes), self._numbers, None)
         return self._jets(z, shapes)[0]
+
+    def quantile_derivatives(self, log_cumulative_hazard: Any, shapes: LinkedShapes) -> tuple[Array, Array, Array]:
+        """Return `quantile` with its gradient and Hessian in the shapes, which take the last axes."""
+        z, k = self.quantile(log_cumulative_hazard, shapes), len(shapes)
+        jet = self.log_cumulative_hazard_jet(z, shapes)
+        grad, hess = np.zeros((*z.shape, k + 1)), np.zeros((*z.shape, k + 1, k + 1))
+        for i, entry in jet.grad.items():
+            grad[..., i] = entry
+        for (i, j), entry in jet.hess.items():
+            hess[..., i, j] = hess[..., j, i] = entry
+        # Differentiate S(z, shapes) = constant.
+        per_z = -1 / grad[..., :1]
+        dz = grad[..., 1:] * per_z
+        cross = (hess[..., 0, 1:] + 0.5 * hess[..., 0, :1] * dz)[..., None] * dz[..., None, :]
+        return z, dz, (hess[..., 1:, 1:] + cross + cross.swapaxes(-1, -2)) * per_z[..., None]
 
     @cached_property
     def _sweeps(self) -> bool:

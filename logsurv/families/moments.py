@@ -14,8 +14,20 @@ from .law import ErrorLaw, LinkedShapes
 # both ends, where the trapezoid rule converges geometrically. Fixed nodes also keep the
 # result smooth in the parameters, which the delta method needs.
 _SPACING = 0.0625
-_NODES = np.arange(-38.0, 38.0, _SPACING)
 _ROWS_AT_ONCE = 64
+
+
+def hazard_nodes(spacing: float = _SPACING) -> tuple[Array, Array]:
+    """Return nodes on the log cumulative hazard scale, and the logs of their widths.
+
+    They spread out on the far left, where a negative moment may decay very slowly.
+    """
+    even = np.arange(-38.0, 38.0, spacing)
+    spread = np.exp(-even - 20.0)
+    return even - spread, np.log(spacing) + np.log1p(spread)
+
+
+_NODES, _LOG_WIDTHS = hazard_nodes()
 
 
 def moment_exists(law: ErrorLaw, shapes: LinkedShapes, power: Any) -> Any:
@@ -50,7 +62,7 @@ def _integrate(law: ErrorLaw, power: Array, start: Array, stop: Array, *shapes: 
     nodes = _NODES + np.minimum(log_span, 0.0)
     log_added = -np.logaddexp(-log_span, -nodes)
     z = law.quantile(np.logaddexp(at_start, log_added), shapes)
-    log_terms = power * z - np.exp(log_added) + 2 * log_added - nodes
-    total = logsumexp(np.where(np.isnan(log_terms), -np.inf, log_terms), axis=1, keepdims=True) + np.log(_SPACING)
+    log_terms = power * z - np.exp(log_added) + 2 * log_added - nodes + _LOG_WIDTHS
+    total = logsumexp(np.where(np.isnan(log_terms), -np.inf, log_terms), axis=1, keepdims=True)
     reaches_heavy_end = np.where(power < 0, np.isneginf(start), np.isposinf(stop))
     return np.where(reaches_heavy_end & ~moment_exists(law, shapes, power), np.inf, total)[:, 0]

@@ -5,9 +5,13 @@ from __future__ import annotations
 import sys
 import warnings
 from collections import ChainMap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from types import FrameType
 from typing import Any
+
+from lifelines.exceptions import ConvergenceWarning, StatisticalWarning
+
+from .model import Note
 
 _LIBRARIES = ("logsurv", "lifelines", "sklearn", "joblib")
 
@@ -21,6 +25,12 @@ def user_namespace() -> Mapping[str, Any]:
 def warn(message: str, category: type[Warning]) -> None:
     """Warn, pointing at the user's line."""
     warnings.warn(message, category, stacklevel=len(list(_frames_up_to_user())))
+
+
+def warn_of(notes: Iterable[Note]) -> None:
+    """Raise a warning for each doubt about a fit."""
+    for note in notes:
+        warn(note.text, ConvergenceWarning if note.kind == "status" else StatisticalWarning)
 
 
 def _frames_up_to_user() -> Iterator[FrameType]:

@@ -9,11 +9,10 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from lifelines.exceptions import ConvergenceWarning, StatisticalWarning
 
 from ..data.dataset import Dataset, prepare
 from ..data.roles import Roles
-from .caller import user_namespace, warn
+from .caller import user_namespace, warn_of
 from .model import FittedModel
 from .state import FitterState
 from .training import Method, train
@@ -172,8 +171,7 @@ class Fitting(FitterState):
             outcome = f"{model.estimate.status} estimate, log-likelihood {model.log_likelihood:.4f}"
             print(f"{model.law.name}: {outcome}", file=sys.stderr)
         self._adopt(model)
-        for note in model.notes:
-            warn(note.text, ConvergenceWarning if note.kind == "status" else StatisticalWarning)
+        warn_of(model.notes)
         return self
 
     def _design_choices(self, arguments: Mapping[str, Any]) -> tuple[Any, bool]:

@@ -20,14 +20,15 @@ EVENTS_PER_PARAMETER = 5
 EVENTS_FOR_SHAPES = 50
 _EVENTS_FOR_WALD = 500
 _FEW_CLUSTERS = 20
+_SIMPLER = "Try the simpler {}AFTFitter, or rank the models with compare()."
 _IDENTIFIER = re.compile(r"(^|[ _.])id$|^id[ _.]|^(unnamed: 0|index)$", re.IGNORECASE)
 _PROBES = np.log(-np.log([0.95, 0.85, 0.65, 0.35, 0.15, 0.05]))
 
 
-def notes_on(model: FittedModel) -> tuple[Note, ...]:
-    """Return every doubt about a fit that has its training rows."""
-    kinds = {"status": _about_status, "few events": _about_events, "data": _about_data}
-    return tuple(Note(kind, text) for kind, find in kinds.items() for text in find(model))
+def notes_on(model: FittedModel, simpler: str = _SIMPLER) -> tuple[Note, ...]:
+    """Return every doubt about a fit that has its training rows. `simpler` words the advice around a law's name."""
+    kinds = {"status": _about_status(model, simpler), "few events": _about_events(model), "data": _about_data(model)}
+    return tuple(Note(kind, text) for kind, texts in kinds.items() for text in texts)
 
 
 def interval_advice(model: FittedModel) -> tuple[str, ...]:
@@ -53,7 +54,7 @@ def nearest_classical(law: ErrorLaw, shapes: Array) -> ErrorLaw:
     return min(CLASSICAL, key=lambda other: np.abs(profile(other, np.empty(0)) - target).sum())
 
 
-def _about_status(model: FittedModel) -> Iterator[str]:
+def _about_status(model: FittedModel, simpler: str) -> Iterator[str]:
     estimate, problem = model.estimate, model.trained().problem
     if estimate.status == "regular":
         return
@@ -67,8 +68,7 @@ def _about_status(model: FittedModel) -> Iterator[str]:
         return
     advice = "Use fewer covariates, or more events."
     if problem.law.shapes:
-        simpler = nearest_classical(problem.law, problem.split(estimate.coefficients)[2])
-        advice = f"Try the simpler {simpler.name}AFTFitter, or rank the models with compare()."
+        advice = simpler.format(nearest_classical(problem.law, problem.split(estimate.coefficients)[2]).name)
     if estimate.status == "guarded":
         yield f"The {name} estimate is guarded: there is no regular maximum, because {estimate.reason}. {advice}"
     else:

@@ -11,15 +11,24 @@ from ..core.problem import Estimate
 from ..data.dataset import Recipe
 from ..data.roles import Roles
 from ..families.gamma import GeneralizedGamma
+from ..families.generators import ExponentialX, Transmuted, XGamma
 from ..families.law import ErrorLaw
 from ..families.shape import Shape
 from ..families.steps import Flip, Logistic, Negate, Normal, Shift
+from ..families.warps import Gompertz, Odds, Stretch, TwoPowers
 from ..fitters.layout import Family
 from ..fitters.model import FittedModel, Note
 from .designs import describe_design, rebuild_design
 from .values import ModelFileError, decode, encode
 
-_STEPS = {step.__name__: step for step in (Flip, GeneralizedGamma, Logistic, Negate, Normal, Shift)}
+# Saved files name these classes and their fields, so neither may be renamed.
+_STEPS = {
+    step.__name__: step
+    for step in (
+        *(Flip, Logistic, Negate, Normal, Shift, GeneralizedGamma),
+        *(ExponentialX, Transmuted, XGamma, Gompertz, Odds, Stretch, TwoPowers),
+    )
+}
 _SCALARS = ("robust", "penalised", "n_observations", "n_events", "n_exact", "n_dropped", "log_jacobian")
 _SUMMARIES = ("central_values", "concordance_index", "null_log_likelihood", "null_degrees_of_freedom")
 _GRID_POINTS = 100
@@ -77,13 +86,15 @@ def _describe_law(law: ErrorLaw) -> dict[str, Any]:
         "starts": encode(law.starts),
         "held": encode(law.held),
         "has_scale": law.has_scale,
+        "sharpness": law.sharpness,
     }
 
 
 def _rebuild_law(data: Mapping[str, Any]) -> ErrorLaw:
     steps = tuple(_STEPS[name](**_decode_each(fields)) for name, fields in data["steps"])
     shapes = tuple(Shape(**shape) for shape in data["shapes"])
-    return ErrorLaw(data["name"], steps, shapes, decode(data["starts"]), decode(data["held"]), data["has_scale"])
+    starts, held = decode(data["starts"]), decode(data["held"])
+    return ErrorLaw(data["name"], steps, shapes, starts, held, data["has_scale"], data.get("sharpness"))
 
 
 def _encode_each(values: Mapping[str, Any]) -> dict[str, Any]:

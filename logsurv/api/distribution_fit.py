@@ -1,0 +1,131 @@
+"""The result of fitting a law to one sample."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ..core.lifetimes import Lifetimes
+from ..distributions.registry import LifetimeLaw
+from ..fitters.model import FittedModel
+from ..inference.bootstrap import Resampling
+from ..inference.posterior import Posterior
+from ..inference.quantities import Quantities
+from ..plotting.samples import draw_sample
+from ..samples.curves import SampleCurves
+from ..samples.goodness import STATISTICS, bootstrap_test, fitted_statistics
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class DistributionFit:
+    """A law fitted to one sample by `fit_distribution`.
+
+    Attributes
+    ----------
+    name, method : str
+    distribution : Lifetime
+        The fitted law, frozen.
+    params : dict
+        Its arguments. Those that no data can determine are set to 1, and are not counted in `n_params`.
+    log_likelihood : float
+        The plain log-likelihood at the estimate, whatever the method.
+    n_params : int
+    criteria : dict
+        AIC, AICc, BIC, CAIC and HQIC.
+    status : {"regular", "guarded", "boundary"}
+    notes : tuple of str
+        Every doubt about the fit.
+    posterior : Posterior or None
+        The draws, for ``method="bayes"``.
+    """
+
+    def __init__(self, law: LifetimeLaw, method: str, model: FittedModel, posterior: Posterior | None) -> None:
+        self._law, self._model = law, model
+        self.name, self.method, self.posterior = law.name, method, posterior
+        self.distribution = law.frozen(model.coefficients)
+        self.params = dict(self.distribution.params)
+        self.log_likelihood, self.n_params, self.criteria = model.log_likelihood, len(model.free), model.criteria
+        self.status, self.notes = model.estimate.status, tuple(note.text for note in model.notes)
+
+    def __repr__(self) -> str:
+        model = self._model
+        lines = [
+            f"{self.name} by {self.method}: {model.n_observations:g} observations, {model.n_events:g} events, "
+            f"log-likelihood {self.log_likelihood:.4f}, AIC {self.criteria['AIC']:.2f}, {self.status}",
+            self.summary().to_string(float_format="{:.4g}".format),
+        ]
+        return "\n".join(lines + [textwrap.fill(f"Note: {note}", 100) for note in self.notes])
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate the parameters that can be estimated.
+
+        Parameters
+        ----------
+        level : float
+            Of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``se``, and Wald's ``lower`` and ``upper``; for a Bayesian fit, `Posterior.summary`.
+        """
+        if self.posterior is not None:
+            return self.posterior.summary(level)
+        if not 0 < level < 1:
+            raise ValueError(f"level must lie between 0 and 1; got {level}.")
+        quantities = Quantities(self._law.parameters, self._law.linked)
+        columns = ["estimate", "se", "lower", "upper"]
+        return pd.DataFrame(quantities.wald(self._model.estimate, level).T, quantities.names, columns)
+
+    @property
+    def statistics(self) -> pd.Series:
+        """The five distances of `fit_statistics`, at the estimate."""
+        values = fitted_statistics(self._model.trained().problem, self._model.coefficients[None])[0]
+        return pd.Series(values, STATISTICS)
+
+    def goodness_of_fit(
+        self, n_simulations: int = 199, random_state: Any = 0, n_jobs: int | None = None, progress: bool | None = None
+    ) -> pd.DataFrame:
+        """Test the fit by refitting samples drawn from it, since tabled p-values ignore the estimation.
+
+        Parameters
+        ----------
+        n_simulations, random_state, n_jobs, progress
+            As in `AFTFitter.residual_envelope`.
+
+        Returns
+        -------
+        DataFrame
+            The ``statistic`` and ``p_value`` of each test in `fit_statistics`.
+        """
+        if self.posterior is not None:
+            raise ValueError("The test refits hundreds of samples, which is too slow for Bayes. Use method='mle'.")
+        choices = Resampling(n_simulations, random_state, n_jobs, progress)
+        return bootstrap_test(self.method, self._model.trained().problem, self._model.coefficients, choices)
+
+    def plot(self, kind: str = "density", ax: Axes | None = None, against: Iterable[DistributionFit] = ()) -> Axes:
+        """Draw the fitted law over the sample.
+
+        Parameters
+        ----------
+        kind : {"density", "cdf", "qq", "hazard", "ttt"}
+            "ttt" is the total time on test, which is concave where the hazard rises.
+        ax : matplotlib.axes.Axes, optional
+        against : list of DistributionFit
+            Further fits to draw.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        fits = [self, *([against] if isinstance(against, DistributionFit) else against)]
+        repeated = len({fit.name for fit in fits}) < len(fits)
+        laws: dict[str, Lifetimes] = {
+            f"{fit.name} ({fit.method})" if repeated else fit.name: fit.distribution._lifetimes() for fit in fits
+        }
+        return draw_sample(kind, SampleCurves.of(self._model.trained().problem.response), laws, ax)

@@ -1,0 +1,213 @@
+"""Fit, test and rank laws on one sample."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from lifelines.exceptions import ConvergenceError
+
+from ..core.rows import row_log_likelihoods
+from ..data.dataset import Dataset, prepare
+from ..data.errors import DataError, listing
+from ..data.roles import Roles
+from ..distributions.registry import PAPER_LAWS, LifetimeLaw, lifetime_law, spelling
+from ..fitters.caller import warn_of
+from ..fitters.layout import Family
+from ..fitters.model import FittedModel, Note
+from ..fitters.notes import notes_on
+from ..fitters.training import Method, train
+from ..inference.bayes import sample_chains
+from ..inference.posterior import Posterior
+from ..inference.quantities import Quantities
+from ..parallel import generator
+from ..samples.estimators import checked_method, estimate_replicates
+from ..samples.goodness import STATISTICS, statistics
+from ..samples.ordered import Ordered
+from .compare import compare
+from .distribution_fit import DistributionFit
+from .models import fitter_of
+
+_SIMPLER = "Try the simpler {} law, or rank the laws with compare_distributions()."
+_PLAIN_LAWS = ("Weibull", "LogNormal", "LogLogistic", "Frechet", "Gompertz", "Exponential")
+
+
+def fit_distribution(
+    law: Any,
+    times: Any,
+    events: Any = None,
+    method: str = "mle",
+    guard: bool = True,
+    *,
+    priors: Mapping[str, tuple[float, float]] | None = None,
+    n_steps: int | None = None,
+    random_state: Any = 0,
+    progress: bool | None = None,
+) -> DistributionFit:
+    """Fit a law to one sample of lifetimes.
+
+    Parameters
+    ----------
+    law : str or function
+        Such as ``"weibull"`` or `logsurv.distributions.negigw`; see `logsurv.distributions.lifetime_law`.
+    times : array_like
+    events : array_like, optional
+        Whether each time is an event and not right-censored, coded as in `AFTFitter.fit`.
+    method : {"mle", "mps", "ls", "wls", "cvm", "percentile", "raw_percentile", "bayes"}
+        Maximum likelihood; maximum product of spacings; plain or weighted least squares on the CDF;
+        Cramér-von Mises; least squares on log quantiles or on raw ones; or the posterior.
+    guard : bool
+        As in `AFTFitter`.
+    priors : dict, optional
+        For "bayes": the (shape, rate) of a gamma prior for any positive parameter.
+    n_steps, random_state, progress
+        For "bayes", as in `AFTFitter.sample_posterior`.
+
+    Returns
+    -------
+    DistributionFit
+    """
+    law, method = lifetime_law(law), checked_method(method)
+    if method != "bayes" and (priors is not None or n_steps is not None):
+        raise ValueError("priors and n_steps belong to method='bayes'.")
+    model, posterior = train(Family(law.law), _read(times, events), Method(guard=guard)), None
+    if method == "bayes":
+        model, posterior = _bayesian(law, model, priors, n_steps, random_state, progress)
+    elif method != "mle":
+        estimate = estimate_replicates(method, model.trained().problem)[0]
+        if estimate.status == "failed":
+            raise ConvergenceError(f"The {law.name} fit by {method} failed: {estimate.reason}. Try a simpler law.")
+        model = replace(model, estimate=estimate)
+    notes = model.notes if method == "bayes" else notes_on(model, _SIMPLER)
+    model = replace(model, notes=(*notes, *_about_overflow(law, model)))
+    warn_of(model.notes)
+    return DistributionFit(law, method, model, posterior)
+
+
+def fit_statistics(distribution: Any, times: Any, events: Any = None) -> pd.Series:
+    """Measure how far a sample lies from a given distribution.
+
+    Parameters
+    ----------
+    distribution : frozen distribution
+        One of ours or SciPy's.
+    times, events
+        As in `fit_distribution`. Under censoring the Kaplan-Meier curve stands for the empirical one.
+
+    Returns
+    -------
+    Series
+        Kolmogorov-Smirnov ("KS"), Cramér-von Mises ("CvM") and Anderson-Darling ("AD"), then the last two
+        in Chen and Balakrishnan's form ("W*" and "A*").
+    """
+    sample = Ordered.of(_read(times, events).response)
+    return pd.Series(
+        statistics(sample, distribution.logcdf(sample.times), distribution.logsf(sample.times))[0], STATISTICS
+    )
+
+
+def compare_distributions(
+    times: Any,
+    events: Any = None,
+    laws: Iterable[Any] | None = None,
+    *,
+    criterion: str = "AIC",
+    guard: bool = True,
+    n_simulations: int = 0,
+    random_state: Any = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Fit several laws to one sample by maximum likelihood, and rank them.
+
+    Parameters
+    ----------
+    times, events, guard
+        As in `fit_distribution`.
+    laws : list, optional
+        By default the five papers' laws, Weibull, lognormal, log-logistic, Fréchet, Gompertz and exponential.
+    n_simulations : int
+        If positive, add a bootstrap p-value for each statistic.
+    criterion, random_state, n_jobs, progress
+        As in `compare`.
+
+    Returns
+    -------
+    DataFrame
+        The table of `compare`, with the columns of `fit_statistics`.
+    """
+    laws = (*PAPER_LAWS, *_PLAIN_LAWS) if laws is None else laws if pd.api.types.is_list_like(laws) else [laws]
+    named = {spelling(law) if isinstance(law, str) else lifetime_law(law).name: lifetime_law(law) for law in laws}
+    fitters = {name: fitter_of(law.law).set_params(guard=guard) for name, law in named.items()}
+    options: dict[str, Any] = {"random_state": generator(random_state), "n_jobs": n_jobs, "progress": progress}
+    frame, dataset = _frame(times, events), _read(times, events)
+    table = compare(frame, "times", "events", models=fitters, criterion=criterion, **options)
+    rows = {}
+    for name in table.index[table["status"] != "failed"]:
+        fit = DistributionFit(named[name], "mle", fitters[name]._train(dataset, {}), None)
+        rows[name] = dict(fit.statistics)
+        if n_simulations:
+            rows[name] |= dict(fit.goodness_of_fit(n_simulations, **options)["p_value"].add_prefix("p_"))
+    for column, values in pd.DataFrame(rows).T.items():
+        table.insert(table.columns.get_loc("status"), column, values)
+    for name, law in named.items():
+        if twins := [other for other in named if other != name and named[other] is law]:
+            table.loc[name, "note"] = "; ".join(
+                filter(None, [f"the same law as {', '.join(twins)}", table["note"][name]])
+            )
+    return table
+
+
+def _frame(times: Any, events: Any) -> pd.DataFrame:
+    for name, values in (("times", times), ("events", times if events is None else events)):
+        if np.ndim(values) != 1:
+            raise DataError(
+                f"{name} must be one column of values, such as df['time'], but has shape {np.shape(values)}."
+            )
+    frame = pd.Series(times).rename("times").to_frame()
+    if events is not None and len(events) != len(frame):
+        raise DataError(
+            f"There are {len(frame):,} times and {len(events):,} events. Give one event flag for each time."
+        )
+    frame["events"] = True if events is None else pd.Series(events).array
+    return frame
+
+
+def _read(times: Any, events: Any) -> Dataset:
+    try:
+        return prepare(_frame(times, events), Roles("right", "times", "events"))
+    except DataError as error:
+        # These functions have neither of the fitters' options that the remedies name.
+        message = str(error).replace("pass missing='drop' to ", "")
+        for remedy in (
+            ", or name the value that marks an event with event_value=",
+            ", and event_value= if you gave one",
+        ):
+            message = message.replace(remedy, "")
+        raise DataError(message) from None
+
+
+def _bayesian(law: LifetimeLaw, model: FittedModel, *options: Any) -> tuple[FittedModel, Posterior]:
+    problem, quantities = model.trained().problem, Quantities(law.parameters, law.linked)
+    chains = sample_chains(problem, quantities, *options)
+    posterior = Posterior.of(quantities.values(chains.coefficients), pd.Index(quantities.names))
+    log_likelihood = float(row_log_likelihoods(problem, chains.centre).sum())
+    notes = [note for note in model.notes if note.kind != "status"] + [Note("status", n) for n in posterior.notes]
+    if reason := model.estimate.reason:
+        notes.append(Note("status", f"The {law.name} posterior leans on its prior, because {reason}."))
+    status = "guarded" if reason else "regular"
+    estimate = replace(model.estimate, coefficients=chains.centre, log_likelihood=log_likelihood, status=status)
+    return replace(model, estimate=estimate, notes=tuple(notes)), posterior
+
+
+def _about_overflow(law: LifetimeLaw, model: FittedModel) -> list[Note]:
+    linked = zip(law.parameters, law.linked(model.coefficients), strict=True)
+    if names := [shape.name for shape, value in linked if shape.link == "log" and abs(value) > 700]:
+        remedy = (
+            "The fitted distribution is still exact; for usable params, choose a unit that brings the times near 1."
+        )
+        return [Note("data", f"{listing(names)} is too large or small for a float. {remedy}")]
+    return []

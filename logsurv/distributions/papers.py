@@ -1,0 +1,119 @@
+"""The five lifetime laws, in the parameters of the papers that introduced them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..families import catalog
+from ..families.shape import Shape
+from .lifetime import Lifetime
+
+
+def ngefw(a: Any, b: Any, theta: Any, alpha: Any = 1, beta: Any = 1, k: Any = 1, lam: Any = 1) -> Lifetime:
+    """Return the new generalized exponentiated Fréchet-Weibull law.
+
+    ``S = (1 - (1 - (1 - G)**a)**b)**theta``, where ``G = exp(-(alpha * (lam / x)**k)**beta)``.
+
+    Parameters
+    ----------
+    a, b, theta, alpha, beta, k, lam : array_like
+        All positive. The last four act only through ``k * beta`` and ``lam * alpha**(1 / k)``.
+
+    Returns
+    -------
+    Lifetime
+    """
+    params = dict(locals())
+    log = _logs(params)
+    mu, sigma = log["lam"] + log["alpha"] * np.exp(-log["k"]), np.exp(-log["k"] - log["beta"])
+    return Lifetime("ngefw", params, catalog.LNGEFW, [log["a"], log["b"], log["theta"]], mu, sigma)
+
+
+def negigw(theta: Any, gamma: Any, lam: Any, alpha: Any, beta: Any) -> Lifetime:
+    """Return the new exponential generalized inverse generalized Weibull law.
+
+    ``S = B * exp(-theta * (1 - B))``, where ``B = (1 - exp(-gamma * (lam / x)**beta))**alpha``.
+
+    Parameters
+    ----------
+    theta, gamma, lam, alpha, beta : array_like
+        All positive, but `theta` may be zero. `gamma` and `lam` act only through ``gamma * lam**beta``.
+
+    Returns
+    -------
+    Lifetime
+    """
+    params = dict(locals())
+    log = _logs(params, may_be_zero="theta")
+    sigma = np.exp(-log["beta"])
+    mu = log["lam"] + sigma * log["gamma"]
+    return Lifetime("negigw", params, catalog.NEGIGW, [log["alpha"], log["theta"]], mu, sigma)
+
+
+def tngiw(alpha: Any, beta: Any, gamma: Any, phi: Any, lam: Any) -> Lifetime:
+    """Return the transmuted new generalized inverse Weibull law.
+
+    ``F = (1 - B) * (1 + lam * B)``, where ``B = (1 - exp(-alpha / x - gamma * x**-beta))**phi``.
+
+    Parameters
+    ----------
+    alpha, beta, gamma, phi : array_like
+        All positive, but `alpha` may be zero.
+    lam : array_like
+        From -1 to 1.
+
+    Returns
+    -------
+    Lifetime
+    """
+    params = dict(locals())
+    log = _logs({name: value for name, value in params.items() if name != "lam"}, may_be_zero="alpha")
+    mu = log["gamma"] * np.exp(-log["beta"])
+    shapes = [log["alpha"] - mu, log["beta"], log["phi"], Shape("lam", "atanh").to_link(lam)]
+    return Lifetime("tngiw", params, catalog.TNGIW, shapes, mu, 1.0)
+
+
+def niwxg(alpha: Any, beta: Any, lam: Any) -> Lifetime:
+    """Return the new inverted Weibull X-gamma law.
+
+    ``S = exp(-u) * (1 + lam + u + u**2 / 2) / (1 + lam)``, where ``u = -lam * log(1 - exp(-alpha * x**-beta))``.
+
+    Parameters
+    ----------
+    alpha, beta, lam : array_like
+        All positive.
+
+    Returns
+    -------
+    Lifetime
+    """
+    params = dict(locals())
+    log = _logs(params)
+    sigma = np.exp(-log["beta"])
+    return Lifetime("niwxg", params, catalog.NIWXG, [log["lam"]], sigma * log["alpha"], sigma)
+
+
+def neg(lam: Any, beta: Any, theta: Any) -> Lifetime:
+    """Return the new exponential Gompertz law.
+
+    ``S = B * exp(-theta * (1 - B))``, where ``B = exp(-lam / beta * (exp(beta * x) - 1))``.
+
+    Parameters
+    ----------
+    lam, beta, theta : array_like
+        All positive, but `theta` may be zero, which gives the Gompertz law.
+
+    Returns
+    -------
+    Lifetime
+    """
+    params = dict(locals())
+    log = _logs(params, may_be_zero="theta")
+    sharpness = np.log(np.logaddexp(0.0, log["beta"] - log["lam"]))
+    return Lifetime("neg", params, catalog.NEG, [sharpness, log["theta"]], sharpness - log["beta"], 1.0)
+
+
+def _logs(params: dict[str, Any], may_be_zero: str = "") -> dict[str, Any]:
+    return {name: Shape(name, may_be_zero=name == may_be_zero).to_link(value) for name, value in params.items()}

@@ -1,0 +1,168 @@
+"""Lifetime laws by name, and the way from fitted coefficients to each law's own parameters."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+from ..data.errors import suggestion
+from ..families import catalog
+from ..families.law import ErrorLaw
+from ..families.shape import Shape
+from ..families.warps import Odds
+from . import papers
+from .lifetime import Lifetime
+
+
+@dataclass(frozen=True)
+class LifetimeLaw:
+    """A family of lifetimes. Call it with its parameters by keyword to get a frozen `Lifetime`.
+
+    Attributes
+    ----------
+    name : str
+    parameters : tuple of Shape
+        Those that data can determine. Unless the law is one of the five papers', they are ``scale``
+        (``exp(mu)``), ``power`` (``1 / sigma``) and the shapes of its error law.
+    """
+
+    name: str
+    law: ErrorLaw
+    parameters: tuple[Shape, ...]
+    _link: Callable[..., tuple[Any, ...]] | None = None
+    _make: Callable[..., Lifetime] | None = None
+
+    @classmethod
+    def of(cls, law: ErrorLaw) -> LifetimeLaw:
+        """Return the law of ``exp(mu + sigma * Z)``."""
+        return cls(law.name, law, (Shape("scale"), *[Shape("power")] * law.has_scale, *law.shapes))
+
+    def __repr__(self) -> str:
+        return f"<{self.name} law: {', '.join(shape.name for shape in self.parameters)}>"
+
+    def __call__(self, **params: Any) -> Lifetime:
+        """Return the member with the given parameters."""
+        if self._make is not None:
+            return self._make(**params)
+        if set(params) != {shape.name for shape in self.parameters}:
+            raise TypeError(f"{self.name} takes exactly {', '.join(shape.name for shape in self.parameters)}.")
+        mu, *rest = (shape.to_link(params[shape.name]) for shape in self.parameters)
+        sigma = np.exp(-rest.pop(0)) if self.law.has_scale else 1.0
+        return Lifetime(self.name, params, self.law, rest, mu, sigma)
+
+    def linked(self, coefficients: Array) -> Array:
+        """Turn coefficients into link-scale `parameters`, along the last axis."""
+        if self._link is not None:
+            return np.stack(self._link(*np.moveaxis(coefficients, -1, 0)), axis=-1)
+        signs = np.ones(len(self.parameters))
+        signs[1 : 1 + self.law.has_scale] = -1
+        return coefficients * signs
+
+    def frozen(self, coefficients: Array) -> Lifetime:
+        """Return the member with the given coefficients. It is exact even if a parameter overflows."""
+        with np.errstate(over="ignore"):
+            params = {
+                s.name: float(s.from_link(x)) for s, x in zip(self.parameters, self.linked(coefficients), strict=True)
+            }
+        if self._make is not None:
+            params = {name: params.get(name, 1.0) for name in inspect.signature(self._make).parameters}
+        mu, *rest = coefficients
+        sigma = np.exp(rest.pop(0)) if self.law.has_scale else 1.0
+        return Lifetime(self._make.__name__ if self._make else self.name, params, self.law, rest, mu, sigma)
+
+
+def _power_and_scale(mu: Any, log_sigma: Any, *shapes: Any) -> tuple[Any, ...]:
+    return mu, -log_sigma, *shapes
+
+
+def _tngiw(mu: Any, alpha: Any, beta: Any, phi: Any, lam: Any) -> tuple[Any, ...]:
+    return mu * np.exp(beta), alpha + mu, beta, phi, lam
+
+
+def _niwxg(mu: Any, log_sigma: Any, lam: Any) -> tuple[Any, ...]:
+    return mu * np.exp(-log_sigma), -log_sigma, lam
+
+
+def _neg(mu: Any, sharpness: Any, theta: Any) -> tuple[Any, ...]:
+    return sharpness - mu - Odds().local(sharpness).value, sharpness - mu, theta
+
+
+def _paper(make: Callable[..., Lifetime], law: ErrorLaw, link: Callable[..., Any], *leading: str) -> LifetimeLaw:
+    """Name the leading coefficients as the paper does. Each parameter stands where its coefficient does."""
+    name, kept = make.__name__.upper(), len(law.shapes) + 1 + law.has_scale - len(leading)
+    return LifetimeLaw(name, law.named(name), (*map(Shape, leading), *law.shapes[-kept:]), link, make)
+
+
+PAPER_LAWS = (
+    _paper(papers.ngefw, catalog.LNGEFW, _power_and_scale, "lam", "k"),
+    _paper(papers.negigw, catalog.NEGIGW, _power_and_scale, "lam", "beta"),
+    _paper(papers.tngiw, catalog.TNGIW, _tngiw, "gamma"),
+    _paper(papers.niwxg, catalog.NIWXG, _niwxg, "alpha", "beta"),
+    _paper(papers.neg, catalog.NEG, _neg, "lam", "beta"),
+)
+LAWS = {law.name: law for law in PAPER_LAWS} | {
+    law.name: LifetimeLaw.of(law)
+    for law in (
+        *catalog.CLASSICAL,
+        *(catalog.EXPONENTIAL, catalog.RAYLEIGH, catalog.GOMPERTZ, catalog.GENERALIZED_GOMPERTZ),
+        *(catalog.GENERALIZED_GAMMA, catalog.LBXII, catalog.LTLF, catalog.LTLGW, catalog.KWBXII, catalog.EWE),
+        *(catalog.EFW, catalog.EGFW, catalog.NEXF, catalog.MIW, catalog.NGIW, catalog.XGIE, catalog.XGIR),
+    )
+}
+# The papers give these further names to one and the same law, by adding parameters that no data can determine.
+SYNONYMS = {
+    "NGEFW": ("LNGEFW",),
+    "Frechet": ("FW", "IW", "InverseWeibull"),
+    "EFW": ("GIGW", "KIW"),
+    "EGFW": ("EGIW", "EKIW"),
+    "NGIW": ("KMIW",),
+    "EWE": ("ExponentiatedWeibull",),
+    "GeneralizedGompertz": ("EGoE",),
+    "LBXII": ("BurrXII", "LogBurrXII"),
+}
+
+
+def name_key(name: str) -> str:
+    """Reduce the name of a law or a fitter to what distinguishes it."""
+    letters = "".join(filter(str.isalnum, name.casefold().replace("é", "e")))
+    return letters.removesuffix("fitter").removesuffix("aft")
+
+
+def spelling(name: str) -> str:
+    """Return the usual spelling of a law's name or synonym."""
+    names = [*LAWS, *(synonym for group in SYNONYMS.values() for synonym in group)]
+    for known in names:
+        if name_key(known) == name_key(name):
+            return known
+    raise ValueError(f"There is no model {name!r}.{suggestion(name, names)} The models are {', '.join(names)}.")
+
+
+def lifetime_law(law: Any) -> LifetimeLaw:
+    """Look up a family of lifetimes.
+
+    Parameters
+    ----------
+    law : str, function, ErrorLaw or fitter
+        A name in any case, such as "weibull" or "GIGW"; a function such as `negigw`; or an error law or a fitter,
+        which stands for the lifetime whose logarithm follows it.
+
+    Returns
+    -------
+    LifetimeLaw
+    """
+    if isinstance(law, LifetimeLaw):
+        return law
+    if hasattr(law, "_family"):
+        law = law._family.law
+    if isinstance(law, ErrorLaw):
+        same = (known for known in LAWS.values() if known.law.named(law.name) == law)
+        return next(same, None) or LifetimeLaw.of(law)
+    if not isinstance(law, str) and not inspect.isfunction(law):
+        raise TypeError(f"Give the law's name, such as 'weibull', or its function; got {law!r}.")
+    name = spelling(law if isinstance(law, str) else law.__name__)
+    return LAWS[next((main for main, synonyms in SYNONYMS.items() if name in synonyms), name)]

@@ -1,0 +1,156 @@
+"""Sample a posterior with emcee."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from lifelines.exceptions import ConvergenceError
+
+from .._types import Array
+from ..core.estimator import fit
+from ..core.objective import SHAPE_VARIANCE, SPREAD_UNIT, Objective
+from ..core.problem import Problem
+from ..core.rows import row_log_likelihoods
+from ..core.search import Settings
+from ..core.verdict import covariance_roots
+from ..data.errors import listing
+from ..families.shape import Shape
+from ..fitters.model import FittedModel
+from ..parallel import check_count, generator
+from .mixing import FEWEST_EFFECTIVE, LARGEST_R_HAT, effective_sizes, r_hats
+from .quantities import Quantities
+
+_FIRST_STEPS, _MOST_STEPS = 1000, 8000
+_CELLS_AT_ONCE = 200_000
+
+
+@dataclass(frozen=True)
+class Chains:
+    """Coefficients, as steps by walkers by coefficients, and the coefficients of their centre.
+
+    The centre averages the median and log IQR of log time and the link-scale shapes. It stays on the
+    likelihood's curved ridges, which the means of the raw coefficients do not.
+    """
+
+    coefficients: Array
+    centre: Array
+
+
+class LogPosterior:
+    """The log posterior in working coordinates, whose map to the coefficients has a constant Jacobian.
+
+    The default prior is flat in the regression coefficients and log sigma, and is the guard on the shapes.
+    A gamma prior on quantity j replaces the default of coefficient j.
+    """
+
+    def __init__(self, problem: Problem, quantities: Quantities, priors: Mapping[str, Any]) -> None:
+        self.problem, self.quantities, self.objective = problem, quantities, Objective.of(problem)
+        positive = [shape.name for shape in quantities.shapes[: problem.n_params] if shape.link == "log"]
+        if unknown := [name for name in priors if name not in positive]:
+            raise ValueError(f"A gamma prior can be put on {listing(positive) or 'nothing'}, and not {unknown[0]!r}.")
+        if any(
+            np.shape(pair) != (2,) or not (np.isfinite(pair) & np.greater(pair, 0)).all() for pair in priors.values()
+        ):
+            raise ValueError("Each gamma prior is a pair of positive numbers: (shape, rate).")
+        self.named = [quantities.names.index(name) for name in priors]
+        self.gamma_shapes, self.rates = np.reshape(list(priors.values()), (-1, 2)).T
+        self.default_shapes = [j for j in range(self.objective.shapes.start, problem.n_params) if j not in self.named]
+
+    def coefficients(self, points: Array) -> Array:
+        """Convert a batch of working coordinates."""
+        return self.objective.to_basis(points) @ self.objective.to_raw.T
+
+    def __call__(self, points: Array) -> Array:
+        objective, response = self.objective, self.problem.response
+        with np.errstate(all="ignore"):
+            basis = objective.to_basis(points)
+            coefficients = basis @ objective.to_raw.T
+            groups = np.array_split(coefficients, min(len(points) * len(response) // _CELLS_AT_ONCE + 1, len(points)))
+            total = np.concatenate([response.total(row_log_likelihoods(self.problem, group)) for group in groups])
+            total -= (points[:, self.default_shapes] ** 2).sum(axis=1) / (2 * SHAPE_VARIANCE)
+            if self.problem.guard and self.problem.law.shapes:
+                total -= (objective.spikiness(points[:, objective.shapes]) / SPREAD_UNIT) ** 2
+            if objective.penalty is not None:
+                total -= objective.penalty_at(basis).value
+            if self.named:
+                logs = self.quantities.linked(coefficients)[:, self.named]
+                slopes = self.quantities.jacobian(coefficients)[:, self.named][:, :, self.named]
+                total += (self.gamma_shapes * logs - self.rates * np.exp(logs)).sum(axis=1)
+                total += np.linalg.slogdet(slopes)[1]
+        return np.where(np.isfinite(total), total, -np.inf)
+
+
+def sample_chains(
+    problem: Problem,
+    quantities: Quantities,
+    priors: Mapping[str, Any] | None,
+    n_steps: int | None,
+    random_state: Any,
+    progress: bool | None,
+) -> Chains:
+    """Run walkers from the guarded mode and keep the second half. Without `n_steps`, run until they have mixed."""
+    try:
+        import emcee
+    except ImportError:
+        raise ImportError("Bayesian estimation needs emcee: pip install 'logsurv[bayes]'.") from None
+    from tqdm import tqdm
+
+    if n_steps is not None:
+        check_count(n_steps, "n_steps", 20)
+    problem, rng = problem.take(problem.canonical_order()), generator(random_state)
+    density = LogPosterior(problem, quantities, priors or {})
+    walkers = _around_the_mode(density, rng)
+    moves = [(emcee.moves.DEMove(sigma=0.3), 0.7), (emcee.moves.StretchMove(), 0.3)]
+    sampler = emcee.EnsembleSampler(*walkers.shape, density, moves=moves, vectorize=True)
+    state = emcee.State(walkers, random_state=np.random.RandomState(rng.integers(2**32)).get_state())
+    goal = n_steps or _FIRST_STEPS
+    with tqdm(desc="Sampling", disable=progress is False, delay=0 if progress else 2, leave=False) as bar:
+        while True:
+            bar.total = goal
+            for _ in sampler.sample(state, iterations=goal - sampler.iteration, skip_initial_state_check=True):
+                bar.update()
+            state, kept = sampler.get_last_sample(), sampler.get_chain(discard=goal // 2)
+            if n_steps or goal >= _MOST_STEPS:
+                break
+            if r_hats(kept).max() < LARGEST_R_HAT - 0.01 and effective_sizes(kept).min() > 2.5 * FEWEST_EFFECTIVE:
+                break
+            goal *= 2
+    with np.errstate(all="ignore"):
+        coefficients = np.array([density.coefficients(walker) for walker in kept.swapaxes(0, 1)]).swapaxes(0, 1)
+        return Chains(coefficients, density.coefficients(kept.mean(axis=(0, 1))[None])[0])
+
+
+def model_chains(model: FittedModel, priors: Mapping[str, Any] | None, *options: Any) -> Chains:
+    """Sample the free coefficients of a regression. A prior names a block that has one positive parameter."""
+    if model.robust:
+        raise ValueError(
+            "A posterior takes the rows as independent and weights as frequencies. Fit without robust errors."
+        )
+    if not model.free:
+        raise ValueError("Every parameter is fixed, so there is no posterior to sample.")
+    layout, links = model.layout, {f"{shape.name}_": shape.link for shape in model.law.shapes}
+    if layout.n_scale == 1 and layout.n_location not in layout.slopes:
+        links[layout.family.scale_block] = "log"
+    blocks = [layout.labels[position][0] for position in model.free]
+    shapes = tuple(Shape(block.removesuffix("_"), links.get(block, "identity")) for block in blocks)
+    quantities = Quantities(shapes, partial(np.multiply, layout.signs[model.free]))
+    priors = {str(name).removesuffix("_"): pair for name, pair in (priors or {}).items()}
+    return sample_chains(model.trained().problem, quantities, priors, *options)
+
+
+def _around_the_mode(density: LogPosterior, rng: np.random.Generator) -> Array:
+    mode = fit(replace(density.problem, guard=True), settings=Settings(polish=False))
+    if mode.status in ("failed", "boundary"):
+        raise ConvergenceError(f"There is no proper posterior to sample: {mode.reason}. Simplify the model.")
+    size, objective = density.problem.n_params, density.objective.with_guard()
+    with np.errstate(all="ignore"):
+        point = objective.from_raw(mode.coefficients[None])
+        root = covariance_roots(objective(point).hess, np.ones(size))[0]
+    n_walkers = max(40, 4 * size)
+    # Of many draws keep the better ones, so that no walker starts stranded where the density is negligible.
+    candidates = point + rng.normal(size=(2 * n_walkers, size)) @ root.T
+    return candidates[np.argsort(-density(candidates))[:n_walkers]]

@@ -1,0 +1,1 @@
+"""Estimators and tests of fit for one sample, complete or right-censored."""

@@ -1,0 +1,54 @@
+"""A sample's own curves, to lay beside those of a law."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._types import Array
+from ..core.problem import Response
+from .ordered import Ordered
+
+
+@dataclass(frozen=True)
+class SampleCurves:
+    """Model-free summaries of one sample. Under censoring they rest on the Kaplan-Meier estimate.
+
+    Attributes
+    ----------
+    times, cdf, positions : array
+        The ordered event times, the CDF just after each, and its value halfway up each step.
+    time_on_test : array
+        The area under the survival curve up to each event, over that up to the last.
+    edges, density, hazard : array
+        Bins of time, with the density and the events per unit of time at risk in each.
+    """
+
+    times: Array
+    cdf: Array
+    positions: Array
+    time_on_test: Array
+    edges: Array
+    density: Array
+    hazard: Array
+    last_time: float
+    censored: bool
+
+    @classmethod
+    def of(cls, response: Response) -> SampleCurves:
+        """Summarise a right-censored response."""
+        sample = Ordered.of(response)
+        events, all_times = sample.events[0], sample.times[0]
+        times, survival = all_times[events], sample.kaplan_meier()[0, events]
+        before = np.append(1.0, survival[:-1])
+        area = np.cumsum(before * np.diff(times, prepend=0.0))
+        edges = np.histogram_bin_edges(times, min(int(np.ceil(2 * len(times) ** (1 / 3))) + 1, 50))
+        density = np.histogram(times, edges, weights=before - survival)[0] / np.diff(edges)
+        exposure = np.diff([np.minimum(all_times, edge).sum() for edge in edges])
+        with np.errstate(invalid="ignore"):
+            hazard = np.histogram(times, edges)[0] / exposure
+        positions = 1 - sample.midpoints()[0, events]
+        return cls(
+            times, 1 - survival, positions, area / area[-1], edges, density, hazard, all_times[-1], not events.all()
+        )

@@ -1,0 +1,45 @@
+"""One door to every point estimator of a sample."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.estimator import fit_replicates
+from ..core.problem import Estimate, Problem, Response
+from ..core.rows import row_log_likelihoods
+from ..families.law import ErrorLaw
+from .distances import STRENGTHS, fit_by_distance
+from .ordered import Ordered
+from .spacings import spacings
+
+METHODS = ("mle", "mps", *STRENGTHS, "bayes")
+
+
+def checked_method(method: str) -> str:
+    """Return an estimator's name in lower case, or list the names."""
+    if str(method).lower() not in METHODS:
+        raise ValueError(f"method must be one of {', '.join(METHODS)}; got {method!r}.")
+    return method.lower()
+
+
+def sample_problem(law: ErrorLaw, response: Response, guard: bool) -> Problem:
+    """Pose a law on rows without covariates."""
+    ones = np.ones((len(response), 1))
+    return Problem(law, response, ones, ones[:, : int(law.has_scale)], guard=guard)
+
+
+def estimate_replicates(method: str, problem: Problem) -> list[Estimate]:
+    """Fit each replicate. Whatever the method, `log_likelihood` is the plain one at its estimate."""
+    if method == "mle":
+        return fit_replicates(problem)
+    if method == "mps":
+        estimates = fit_replicates(sample_problem(problem.law, spacings(Ordered.of(problem.response)), problem.guard))
+    else:
+        estimates = fit_by_distance(method, problem)
+    totals = row_log_likelihoods(problem, np.array([estimate.coefficients for estimate in estimates])).sum(axis=1)
+    return [
+        replace(estimate, log_likelihood=total, reason=estimate.reason.replace("the likelihood", "the criterion"))
+        for estimate, total in zip(estimates, totals.tolist(), strict=True)
+    ]

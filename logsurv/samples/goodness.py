@@ -1,0 +1,111 @@
+"""Distances between a sample and a law, and their p-values by the parametric bootstrap."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from lifelines.exceptions import ConvergenceError, StatisticalWarning
+from scipy.special import log_ndtr, ndtri_exp
+
+from .._types import Array
+from ..core.estimator import fit_replicates
+from ..core.lifetimes import Lifetimes
+from ..core.problem import Problem, Response
+from ..diagnostics.censoring import Observation
+from ..families.catalog import NORMAL
+from ..families.steps import flip
+from ..fitters.caller import warn
+from ..inference.bootstrap import Resampling
+from ..parallel import check_count, run_replicates
+from .estimators import estimate_replicates, sample_problem
+from .ordered import Ordered
+
+STATISTICS = ("KS", "CvM", "AD", "W*", "A*")
+
+
+def statistics(sample: Ordered, log_cdf: Array, log_sf: Array) -> Array:
+    """Return `STATISTICS` for each replicate, from a law's log tails at the ordered times."""
+    n = sample.times.shape[1]
+    with np.errstate(all="ignore"):
+        scores = _standardised_scores(sample, log_cdf, log_sf)
+        _, cramer, anderson = _distances(sample, log_ndtr(scores), log_ndtr(-scores))
+        modified = [cramer * (1 + 0.5 / n), anderson * (1 + 0.75 / n + 2.25 / n**2)]
+        return np.column_stack([*_distances(sample, log_cdf, log_sf), *modified])
+
+
+def fitted_statistics(problem: Problem, coefficients: Array) -> Array:
+    """Return `STATISTICS` for each replicate, under its own row of coefficients."""
+    sample = Ordered.of(problem.response)
+    with np.errstate(all="ignore"):
+        x = Lifetimes(problem.law, *problem.predictors(coefficients)).log_cumulative_hazard(sample.times)
+        return statistics(sample, -np.exp(flip(x)), -np.exp(x))
+
+
+def bootstrap_test(method: str, problem: Problem, coefficients: Array, choices: Resampling) -> pd.DataFrame:
+    """Compare each statistic with those of samples drawn from the fit, censored alike, and refitted."""
+    count = choices.n_resamples
+    check_count(count, "n_simulations", 2)
+    problem = problem.take(problem.canonical_order())
+    observed = fitted_statistics(problem, coefficients[None])[0]
+    fitted = Lifetimes(problem.law, *problem.predictors(coefficients))
+    work = partial(_simulate_block, method, problem, fitted, Observation(problem.response))
+    options = (choices.random_state, choices.n_jobs, choices.progress, "Goodness of fit")
+    simulated = np.vstack(run_replicates(work, count, len(problem.response), *options))
+    n_failed = count - len(simulated)
+    if len(simulated) < 2:
+        raise ConvergenceError(f"{n_failed} of {count} replicates could not be refitted. Try a simpler law.")
+    if n_failed:
+        warn(f"{n_failed} of {count} replicates could not be refitted and were left out.", StatisticalWarning)
+    p_values = np.where(np.isnan(observed), np.nan, (1 + (~(simulated < observed)).sum(axis=0)) / (1 + len(simulated)))
+    table = pd.DataFrame({"statistic": observed, "p_value": p_values}, pd.Index(STATISTICS, name="test"))
+    table.attrs.update(n_simulations=count, n_failed=n_failed)
+    return table
+
+
+def _simulate_block(
+    method: str, problem: Problem, fitted: Lifetimes, observation: Observation, size: int, rng: np.random.Generator
+) -> Array:
+    problem = replace(problem, response=observation.simulate(fitted, size, rng))
+    estimates = estimate_replicates(method, problem)
+    usable = np.array([estimate.status != "failed" for estimate in estimates]) & problem.response.failed.any(axis=1)
+    return fitted_statistics(problem, np.array([estimate.coefficients for estimate in estimates]))[usable]
+
+
+def _distances(sample: Ordered, log_cdf: Array, log_sf: Array) -> tuple[Array, Array, Array]:
+    """Integrate the gap to the Kaplan-Meier curve step by step, for as long as that curve is known."""
+    n, after = sample.times.shape[1], 1 - sample.kaplan_meier()
+    reaches_one = sample.events[:, -1:]
+    first = np.zeros((len(after), 1))
+    level = np.hstack([first, after])
+    log_cdf = np.hstack([first - np.inf, log_cdf, np.where(reaches_one, 0.0, log_cdf[:, -1:])])
+    log_sf = np.hstack([first, log_sf, np.where(reaches_one, -np.inf, log_sf[:, -1:])])
+    cdf = np.exp(log_cdf)
+    at_start, at_end = cdf[:, :-1] - level, cdf[:, 1:] - level
+
+    def growth(weight: Array, logs: Array) -> Array:
+        return np.where((weight == 0) | (logs[:, 1:] == logs[:, :-1]), 0.0, weight**2 * np.diff(logs))
+
+    return (
+        np.maximum(np.abs(at_start), np.abs(at_end)).max(axis=1),
+        n * (at_end**3 - at_start**3).sum(axis=1) / 3,
+        n * (growth(level, log_cdf) - growth(1 - level, log_sf) - np.diff(cdf)).sum(axis=1),
+    )
+
+
+def _standardised_scores(sample: Ordered, log_cdf: Array, log_sf: Array) -> Array:
+    """Return Chen and Balakrishnan's normal scores, less their mean and over their standard deviation.
+
+    Both come from a censored normal fit, which in a complete sample gives the usual ones.
+    """
+    scores = np.where(log_cdf < log_sf, ndtri_exp(log_cdf), -ndtri_exp(log_sf))
+    scores /= np.abs(np.where(np.isfinite(scores), scores, 0.0)).max(axis=1, keepdims=True)
+    as_times = np.exp(scores)
+    known = (np.isfinite(scores) | (~sample.events & (scores < 0))).all(axis=1, keepdims=True)
+    as_times = np.where(known, as_times, 1.0)
+    problem = sample_problem(NORMAL, Response(as_times, np.where(sample.events, as_times, np.inf)), False)
+    mean, log_deviation = np.array([estimate.coefficients for estimate in fit_replicates(problem)]).T[:, :, None]
+    n_events = sample.events.sum(axis=1, keepdims=True)
+    return np.where(known, (scores - mean) * np.exp(-log_deviation) * np.sqrt(1 - 1 / n_events), np.nan)

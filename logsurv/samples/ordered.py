@@ -1,0 +1,47 @@
+"""A right-censored sample in order, with its product-limit estimates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._types import Array
+from ..core.problem import Response
+
+
+@dataclass(frozen=True)
+class Ordered:
+    """Sorted times and their event flags, replicates by rows. At a tie, events come first."""
+
+    times: Array
+    events: Array
+
+    @classmethod
+    def of(cls, response: Response) -> Ordered:
+        """Sort each replicate of a right-censored response."""
+        times, events = np.atleast_2d(response.lower, response.exact)
+        order = np.lexsort((~events, times))
+        return cls(np.take_along_axis(times, order, 1), np.take_along_axis(events, order, 1))
+
+    @property
+    def at_risk(self) -> Array:
+        """The number of rows from each one on."""
+        return np.arange(self.times.shape[1], 0.0, -1)
+
+    def kaplan_meier(self) -> Array:
+        """Return the estimated survival just after each row."""
+        return np.cumprod(1 - self.events / self.at_risk, axis=1)
+
+    def midpoints(self) -> Array:
+        """Return the survival halfway down each step; in a complete sample, ``1 - (i - 1/2) / n``."""
+        after = self.kaplan_meier()
+        return (np.hstack([np.ones((len(after), 1)), after[:, :-1]]) + after) / 2
+
+    def expected_survival(self) -> Array:
+        """Return Herd and Johnson's positions; in a complete sample, ``1 - i / (n + 1)``."""
+        return np.cumprod(1 - self.events / (self.at_risk + 1), axis=1)
+
+    def relative_variances(self) -> Array:
+        """Return the variance of the true survival at each row, over its squared mean."""
+        return np.expm1(np.cumsum(np.log1p(self.events / (self.at_risk * (self.at_risk + 2))), axis=1))
