@@ -79,10 +79,12 @@ class Objective:
 
         With sigma held no edge can sharpen into a spike, and the result is zero.
         """
-        spread = median_and_spread(self.likelihood.law, shapes)[1]
-        if self.sharpness is not None:
-            return spread * np.exp(shapes[:, self.sharpness])
-        return spread if self.moves_scale else np.zeros(len(shapes))
+        return self._spikiness(shapes, median_and_spread(self.likelihood.law, shapes)[1])
+
+    def basis_and_spikiness(self, points: Array) -> tuple[Array, Array]:
+        """Return `to_basis` and `spikiness` for the cost of one."""
+        median, spread = median_and_spread(self.likelihood.law, points[:, self.shapes])
+        return self._shifted(points, median, spread), self._spikiness(points[:, self.shapes], spread)
 
     def with_guard(self, guarded: bool = True) -> Objective:
         """Return this objective with the guard on or off."""
@@ -164,6 +166,11 @@ class Objective:
             grad + factor * spread.value[:, None] * spread.grad,
             hess + factor * (_outer(spread.grad, spread.grad) + spread.value[:, None, None] * spread.hess),
         )
+
+    def _spikiness(self, shapes: Array, spread: Array) -> Array:
+        if self.sharpness is not None:
+            return spread * np.exp(shapes[:, self.sharpness])
+        return spread if self.moves_scale else np.zeros(len(shapes))
 
     def _sigma(self, basis: Array) -> Array:
         offset = self.likelihood.scale_offset

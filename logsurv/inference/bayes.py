@@ -67,13 +67,13 @@ class LogPosterior:
     def __call__(self, points: Array) -> Array:
         objective, response = self.objective, self.problem.response
         with np.errstate(all="ignore"):
-            basis = objective.to_basis(points)
+            basis, spikiness = objective.basis_and_spikiness(points)
             coefficients = basis @ objective.to_raw.T
             groups = np.array_split(coefficients, min(len(points) * len(response) // _CELLS_AT_ONCE + 1, len(points)))
             total = np.concatenate([response.total(row_log_likelihoods(self.problem, group)) for group in groups])
             total -= (points[:, self.default_shapes] ** 2).sum(axis=1) / (2 * SHAPE_VARIANCE)
             if self.problem.guard and self.problem.law.shapes:
-                total -= (objective.spikiness(points[:, objective.shapes]) / SPREAD_UNIT) ** 2
+                total -= (spikiness / SPREAD_UNIT) ** 2
             if objective.penalty is not None:
                 total -= objective.penalty_at(basis).value
             if self.named:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._types import Array
 from ..core.likelihood import Likelihood
-from ..core.objective import Objective
+from ..core.objective import SHAPE_VARIANCE, Objective
 from ..core.problem import Estimate, Problem, Response
 from ..core.rows import LogRows, in_location_scale
 from ..core.search import Search, Settings
@@ -47,7 +47,10 @@ def fit_by_distance(method: str, problem: Problem) -> list[Estimate]:
         estimates = search.run(None, problem.guard)
         predictors = problem.predictors(np.array([estimate.coefficients for estimate in estimates]))
         noise = _score_noise(method, problem.law, rows, sample, *predictors)
-        return [_with_sandwich(estimate, part) for estimate, part in zip(estimates, noise, strict=True)]
+        return [
+            _with_sandwich(estimate, part, len(problem.law.shapes))
+            for estimate, part in zip(estimates, noise, strict=True)
+        ]
 
 
 def _variances(method: str, sample: Ordered, times: Array) -> Any:
@@ -100,7 +103,10 @@ def _score_noise(
     return later * np.sqrt(np.diff(sample.relative_variances(), axis=1, prepend=0.0))[:, None]
 
 
-def _with_sandwich(estimate: Estimate, noise: Array) -> Estimate:
+def _with_sandwich(estimate: Estimate, noise: Array, n_shapes: int) -> Estimate:
+    if estimate.status == "guarded":
+        # Where the guard chose the shapes, its own spread is part of their uncertainty.
+        noise = np.hstack([noise, np.eye(len(noise))[:, -n_shapes:] / np.sqrt(SHAPE_VARIANCE)])
     standard = np.nan_to_num(estimate.root).T @ noise
     if not np.isfinite(standard).all():
         return replace(estimate, root=np.full_like(estimate.root, np.nan))

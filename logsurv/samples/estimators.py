@@ -32,6 +32,13 @@ def sample_problem(law: ErrorLaw, response: Response, guard: bool) -> Problem:
 
 def estimate_replicates(method: str, problem: Problem) -> list[Estimate]:
     """Fit each replicate. Whatever the method, `log_likelihood` is the plain one at its estimate."""
+    response, size = problem.response, problem.n_params
+    usable = np.atleast_2d(response.failed).any(axis=1)
+    if not usable.all():
+        some = replace(problem, response=Response(response.lower[usable], response.upper[usable]))
+        estimates = estimate_replicates(method, some) if usable.any() else []
+        failure = Estimate(np.zeros(size), np.full((size, size), np.nan), np.nan, np.nan, "failed", "no events")
+        return [estimates.pop(0) if has_events else failure for has_events in usable]
     if method == "mle":
         return fit_replicates(problem)
     if method == "mps":

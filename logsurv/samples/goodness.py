@@ -70,7 +70,7 @@ def _simulate_block(
 ) -> Array:
     problem = replace(problem, response=observation.simulate(fitted, size, rng))
     estimates = estimate_replicates(method, problem)
-    usable = np.array([estimate.status != "failed" for estimate in estimates]) & problem.response.failed.any(axis=1)
+    usable = np.array([estimate.status != "failed" for estimate in estimates])
     return fitted_statistics(problem, np.array([estimate.coefficients for estimate in estimates]))[usable]
 
 

@@ -40,10 +40,8 @@ class Recorder:
     linex: tuple[float, ...]
 
     def point_estimates(self, method: str, problem: Problem) -> Iterator[Record]:
-        for estimate, n_events in zip(
-            estimate_replicates(method, problem), problem.response.total(problem.response.failed), strict=True
-        ):
-            if estimate.status != "failed" and n_events:
+        for estimate in estimate_replicates(method, problem):
+            if estimate.status != "failed":
                 values, _, *bounds = self.quantities.wald(estimate, self.level)
                 yield Record(method, values, np.array(bounds), estimate.status != "regular")
 

@@ -18,7 +18,7 @@ from .design import Cell, Design
 from .records import Recorder, method_labels, performance, run_block
 
 # One posterior costs about as much as fitting this many rows, which sets the size of a worker's share.
-_BAYES_COST = 3000
+_BAYES_COST = 12_000
 
 
 def simulation_study(
