@@ -1,5 +1,6 @@
 """Parametric survival regression with flexible error laws, behind lifelines' interface."""
 
+from ._version import __version__
 from .api.base import AFTFitter
 from .api.compare import compare
 from .api.functions import likelihood_ratio_test, load
@@ -20,9 +21,9 @@ from .api.models import (
 )
 from .api.samples import compare_distributions, fit_distribution, fit_statistics
 from .plotting.ranking import plot_comparison
+from .reading.table import read_table
+from .report.page import make_report
 from .simulation.study import simulation_study
-
-__version__ = "0.1.0"
 
 __all__ = [
     "AFTFitter",
@@ -39,12 +40,15 @@ __all__ = [
     "NIWXGFitter",
     "TNGIWFitter",
     "WeibullAFTFitter",
+    "__version__",
     "compare",
     "compare_distributions",
     "fit_distribution",
     "fit_statistics",
     "likelihood_ratio_test",
     "load",
+    "make_report",
     "plot_comparison",
+    "read_table",
     "simulation_study",
 ]

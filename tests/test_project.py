@@ -8,16 +8,16 @@ from helpers import ROOT
 from logsurv import datasets
 
 LAYERS = [
-    {"_types", "parallel", "datasets", "files"},
+    {"_types", "_version", "parallel", "datasets", "files"},
     {"families"},
     {"core"},
     {"data"},
     {"fitters", "distributions"},
-    {"diagnostics", "inference", "comparison", "samples", "simulation", "storage"},
+    {"diagnostics", "inference", "comparison", "samples", "simulation", "storage", "reading"},
     {"plotting"},
     {"api"},
-    {"__init__", "sklearn"},
     {"report"},
+    {"__init__", "sklearn"},
     {"cli", "__main__"},
 ]
 HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names}
@@ -34,7 +34,8 @@ def test_imports_point_down_the_layers():
 
 
 def test_importing_leaves_heavy_libraries_unloaded():
-    code = "import sys, logsurv; print({'matplotlib', 'statsmodels', 'joblib', 'sklearn'} & set(sys.modules))"
+    heavy = {"matplotlib", "statsmodels", "joblib", "sklearn", "jinja2", "openpyxl", "emcee"}
+    code = f"import sys, logsurv; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip() == "set()"
 
 

@@ -88,7 +88,7 @@ def compare(
 
     datasets: dict[tuple[bool, bool], Dataset] = {}
     contestants = []
-    for name, fitter in _labelled(models).items():
+    for name, fitter in labelled(models).items():
         reader = fitter if isinstance(fitter, AFTFitter) else AFTFitter()
         choices = (bool(reader.fit_intercept), bool(reader.model_ancillary))
         if choices not in datasets:
@@ -104,7 +104,8 @@ def compare(
     return table
 
 
-def _labelled(models: Any) -> dict[str, Any]:
+def labelled(models: Any) -> dict[str, Any]:
+    """Turn the `models` argument into fitters by label."""
     if isinstance(models, dict):
         fitters = {str(label): _instance(model) for label, model in models.items()}
     else:

@@ -29,7 +29,7 @@ def axes(ax: Axes | None) -> Axes:
 
 def plain(text: Any) -> str:
     """Keep a user's text from being read as mathematics, or as a label to hide."""
-    text = str(text).replace("$", r"\$")
+    text = "".join(c if c.isprintable() else " " for c in str(text)).replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text
 
 

@@ -33,7 +33,7 @@ def sample_problem(law: ErrorLaw, response: Response, guard: bool) -> Problem:
 def estimate_replicates(method: str, problem: Problem) -> list[Estimate]:
     """Fit each replicate. Whatever the method, `log_likelihood` is the plain one at its estimate."""
     response, size = problem.response, problem.n_params
-    usable = np.atleast_2d(response.failed).any(axis=1)
+    usable = np.atleast_2d(response.failed).sum(axis=1) > 0
     if not usable.all():
         some = replace(problem, response=Response(response.lower[usable], response.upper[usable]))
         estimates = estimate_replicates(method, some) if usable.any() else []

@@ -1,0 +1,8 @@
+"""Run the command as ``python -m logsurv``."""
+
+import sys
+
+from .cli.main import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,114 @@
+"""Write results and messages, keeping the user's text as text."""
+
+from __future__ import annotations
+
+import csv
+import json
+import math
+import re
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..files import write_atomically
+
+# The library's messages name Python arguments. These are their flags.
+_FLAGS: dict[str, Any] = {
+    r"\bmissing='drop'": "--missing drop",
+    r"\b(robust|keep_case)=True": lambda match: f"--{match[1].replace('_', '-')}",
+    r"\b(decimal|encoding|criterion)=(?=')": r"--\1 ",
+    r"\b(duration|event)_col=?": r"--\1",
+    r"\b(event_value|header_row|decimal|encoding|delimiter|sheet|times)=(?=(\[?))": (
+        lambda match: f"--{match[1].replace('_', '-')}{' ' * len(match[2])}"
+    ),
+    r"\bn_simulations\b": "--simulations",
+    r"\brandom_state\b": "--seed",
+    r"the simpler (\w+)AFTFitter": r"the simpler --model \1",
+    r"\bcompare\(\)": "logsurv compare",
+    r"Prefer confidence_intervals\('(\w+)'\) or time_ratios\(\)": r"Prefer the time ratios, with --intervals \1",
+    r"astype\('category'\)": "--categorical",
+    r"Convert it with pandas\.to_numeric\.": "Store them as numbers.",
+    r" and convert with pandas\.to_numeric": ", or list them with --na-values",
+    r"mark them as missing": "list them with --na-values",
+    r": \(dates - origin\) / pandas\.Timedelta\(days=1\)": "",
+    r"Leave it out of the covariates": "Leave it out by naming the others with --covariates",
+    r"raise fit_options=\{'maxiter': \.\.\.\}, ": "",
+}
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def in_flags(message: str) -> str:
+    """Reword a message of the library for the command line."""
+    for pattern, flag in _FLAGS.items():
+        message = re.sub(pattern, flag, message)
+    return message
+
+
+def show(text: object) -> None:
+    """Print a result."""
+    print(_printable(str(text)))
+
+
+def tell(message: str) -> None:
+    """Print a message to standard error."""
+    print(_printable(f"logsurv: {in_flags(message)}"), file=sys.stderr)
+
+
+def show_json(content: Any) -> None:
+    """Print strict JSON: a frame becomes a list of records, NaN null, and infinity "Infinity"."""
+    print(json.dumps(_plain(content), indent=2, allow_nan=False))
+
+
+def write_csv(table: pd.DataFrame, path: str) -> None:
+    """Write a table. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    def as_text(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS) else cell
+
+    columns = [column if pd.api.types.is_numeric_dtype(column) else column.map(as_text) for _, column in table.items()]
+    safe = pd.concat(columns, axis=1).rename(columns=as_text)
+    text = safe.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    # Excel reads UTF-8 only after a byte-order mark.
+    write_atomically(path, text if text.isascii() else "\ufeff" + text)
+
+
+def check_outputs(options: Namespace) -> None:
+    """Refuse, before any work, an output that cannot be written or that would replace an input."""
+    taken = [(Path(name), "input") for flag in ("file", "saved") if (name := getattr(options, flag, None))]
+    for flag in ("output", "save"):
+        if (name := getattr(options, flag, None)) is None:
+            continue
+        path = Path(name)
+        for other, role in taken:
+            if path.resolve() == other.resolve() or (path.is_file() and other.exists() and path.samefile(other)):
+                raise ValueError(
+                    f"--{flag} {name!r} is also the {role}, which it would overwrite. Choose another name."
+                )
+        if path.is_dir() or not path.parent.is_dir():
+            raise ValueError(f"--{flag} {name!r} must name a file in a folder that exists.")
+        if path.suffix.lower() in (".xlsx", ".xls", ".parquet", ".pdf", ".docx"):
+            kind = "JSON" if flag == "save" else "HTML" if options.command == "report" else "CSV"
+            raise ValueError(f"--{flag} writes {kind}, so name the file {path.stem}.{kind.lower()}.")
+        taken.append((path, "other output"))
+
+
+def _printable(text: str) -> str:
+    return _CONTROL_CHARACTERS.sub(lambda match: repr(match[0])[1:-1], text)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        value = value.to_dict("records")
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
+    return value if value is None or isinstance(value, str | int | float) else str(value)
