@@ -39,3 +39,12 @@ def mixed_censoring(n=150, seed=1):
     upper = np.select([kind == "right", kind == "exact"], [np.inf, df.time], df.time * 1.4)
     entry = lower * rng.uniform(0, 0.4, n) * rng.integers(0, 2, n)
     return df[["x", "group"]].assign(lower=lower, upper=upper, entry=entry, weight=rng.integers(1, 4, n))
+
+
+AWKWARD = {"number": "<script>document.title='ran'</script> $x^$ {{7*7}}", "category": "=open('ran','w')"}
+
+
+def awkward():
+    """Names and categories that a page, a plot, a formula or a spreadsheet might run."""
+    df = simulated().rename(columns={"x": AWKWARD["number"], "group": AWKWARD["category"]})
+    return df.replace({"a": "=1+1", "b": "$\\frac{$ {0}", "c": "@<img src=x onerror=alert(1)>"})

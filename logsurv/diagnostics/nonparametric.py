@@ -83,11 +83,12 @@ def survival_by_group(model: FittedModel, by: object = None) -> list[GroupCurves
             raise unknown_column(by, dataset.covariates)
         values = pd.Series(dataset.covariates[by])
         split = values.nunique() > _MOST_GROUPS and not isinstance(values.dtype, pd.CategoricalDtype)
-        levels = pd.qcut(values, 3, duplicates="drop", precision=1) if split else values
-        groups = {
-            f"{by} {'in' if split else '='} {f'{level:g}' if isinstance(level, float) else level}": rows
-            for level, rows in values.groupby(levels, observed=True).indices.items()
-        }
+        levels = pd.qcut(values, 3, duplicates="drop", labels=False) if split else values
+        groups = {}
+        for level, rows in values.groupby(levels, observed=True).indices.items():
+            shown = f"{level:g}" if isinstance(level, float) else level
+            label = f"{values[rows].min():.4g} to {values[rows].max():.4g}" if split else f"= {shown}"
+            groups[f"{by} {label}"] = rows
     curves = []
     for label, rows in groups.items():
         group = dataset.take(rows)

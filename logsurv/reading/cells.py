@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from typing import Any
 
 MISSING_MARKS = ("na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "#null!", "\\n", "missing", ".", "?")
 # These may also be categories, as in "+" or "-", or a treatment of "none".
 DASHES = ("-", "--", "–", "—")
 WORDS_FOR_NO_NUMBER = ("none", "unknown", "nd", "n.d.")
+
+# Invisible characters, and the full-width forms of ASCII.
+_LOOKALIKES = {0x200B: None, 0xFEFF: None} | {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 
 GROUPING_SPACES = " '\u2019"
 
@@ -24,10 +28,13 @@ NUMBERS = {decimal: number_pattern(decimal) for decimal in ".,"}
 
 
 def tidy(cell: Any) -> Any:
-    """Trim text and turn its odd spaces into plain ones; an empty cell becomes None."""
+    """Trim text, and give what looks the same one spelling; an empty cell becomes None."""
     if not isinstance(cell, str):
         return cell
-    return " ".join((cell if cell.isascii() else re.sub("[\u200b\ufeff]", "", cell)).split()) or None
+    if not cell.isascii():
+        # Full compatibility folding would also turn a squared ten into 102.
+        cell = unicodedata.normalize("NFC", cell.translate(_LOOKALIKES))
+    return " ".join(cell.split()) or None
 
 
 def looks_numeric(cell: Any) -> bool:

@@ -64,6 +64,10 @@ def _unmarked_utf_16(content: bytes) -> str | None:
 def _decode_code_page(content: bytes, notes: list[str]) -> str:
     from charset_normalizer import from_bytes
 
+    lenient = content.decode("utf-8", "replace")
+    if len(re.findall(r"[^\x00-\x7f]", lenient)) > 2 * lenient.count("\ufffd"):
+        line = lenient.count("\n", 0, lenient.index("\ufffd")) + 1
+        raise DataError(f"The file is UTF-8, except in line {line}. Retype that line, or give encoding=.")
     foreign = list(dict.fromkeys(line for line in content.splitlines() if not line.isascii()))[:1000]
     matches = from_bytes(b"\n".join(foreign), cp_isolation=_CODE_PAGES)
     best = matches.best()

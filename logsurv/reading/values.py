@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from .._types import Array
 from ..data.errors import DataError, listing
 from .cells import DASHES, GROUPING_SPACES, MISSING_MARKS, NUMBERS, WORDS_FOR_NO_NUMBER
 
+_MOST_CATEGORIES = 100
 _WITH_UNIT = re.compile(r"[$€£¥<>~]? ?-?[0-9][0-9.,]* ?(%|[$€£¥]| [^\W\d]{1,6})?")
 
 
@@ -125,7 +127,21 @@ def _typed(cells: Cells, decimal: str, keep_case: bool, notes: list[str]) -> pd.
                 f"{listing(values[present & ~is_number], 1)}. If it is a number, remove the units and signs."
             )
     values[cells.missing] = np.nan
-    return pd.Series(np.append(values, np.nan)[cells.codes], cells.column.index, name=cells.column.name).infer_objects()
+    column = pd.Series(np.append(values, np.nan)[cells.codes], cells.column.index, name=cells.column.name)
+    if not cells.mostly_numbers and len(values) <= _MOST_CATEGORIES:
+        notes.extend(_likely_typos(column))
+    return column.infer_objects()
+
+
+def _likely_typos(column: pd.Series) -> Iterator[str]:
+    """Point to a value that occurs once and is nearly a common one."""
+    counts = column.value_counts()
+    common = [value for value in counts.index[counts > 2] if isinstance(value, str)]
+    for rare in counts.index[counts == 1]:
+        for near in get_close_matches(str(rare), common, n=1, cutoff=0.85):
+            if re.sub(r"\D", "", near) == re.sub(r"\D", "", str(rare)):
+                row = (column == rare).idxmax()
+                yield f"Column {column.name!r} has {rare!r} only in row {row}. If it means {near!r}, correct it."
 
 
 def _number(cell: Any, plain: dict[int, Any]) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from numbers import Integral, Real
 from typing import Any
 
@@ -25,6 +26,11 @@ def number(value: Any, digits: int = 3) -> str:
     if isinstance(value, Integral) or 10**digits - 0.5 <= size < 1e12:
         return f"{float(value):,.0f}"
     return f"{float(value):.{digits}g}"
+
+
+def term_name(term: Any) -> str:
+    """Write ``celltype[T.large]`` as ``celltype: large``."""
+    return re.sub(r"^([^[]*)\[T\.([^[]*)]$", r"\1: \2", str(term))
 
 
 def outcome_facts(dataset: Dataset) -> dict[str, str]:
@@ -58,8 +64,8 @@ def covariate_facts(dataset: Dataset) -> dict[str, str]:
     for name, values in dataset.covariates.items():
         counts = pd.Series(values).value_counts().sort_index()
         if isinstance(values, pd.Categorical) or len(counts) <= 4:
-            shown = [f"{number(level, 6)}: {count:,} rows" for level, count in counts.head(_MOST_LEVELS).items()]
-            facts[str(name)] = "; ".join(shown) + "; …" * (len(counts) > _MOST_LEVELS)
+            shown = [f"{number(level, 6)} (n={count:,})" for level, count in counts.head(_MOST_LEVELS).items()]
+            facts[str(name)] = ", ".join(shown) + ", …" * (len(counts) > _MOST_LEVELS)
         else:
             facts[str(name)] = (
                 f"median {number(np.median(values))}, from {number(values.min())} to {number(values.max())}"
@@ -86,7 +92,7 @@ def ratio_table(ratios: pd.DataFrame) -> pd.DataFrame:
         return [f"{x:#.{digits}g}".rstrip(".") if np.isfinite(x) else number(x) for x in shown]
 
     rows = [[*ratios_of(row), p_value_text(row["p"], 3)] for _, row in ratios.iterrows()]
-    return pd.DataFrame(rows, ratios.index.rename("Term"), ["Time ratio", "Lower", "Upper", "p"])
+    return pd.DataFrame(rows, ratios.index.map(term_name).rename("Term"), ["Time ratio", "Lower", "Upper", "p"])
 
 
 def influence_table(analysis: Analysis) -> pd.DataFrame | None:
@@ -102,7 +108,7 @@ def influence_table(analysis: Analysis) -> pd.DataFrame | None:
         shifts = analysis.influence.dfbetas.iloc[i]
         of_terms = shifts[shifts.index.get_level_values(1).isin(analysis.ratios.index)]
         block, term = (shifts if of_terms.empty else of_terms).abs().idxmax()
-        moved = block.rstrip("_") if of_terms.empty else str(term)
+        moved = block.rstrip("_") if of_terms.empty else term_name(term)
         rows.append([lifetime, f"{displacement[i]:.2f}", moved, f"{shifts[block, term]:+.2f}"])
     index = dataset.index[top].to_flat_index().rename("Row")
     return pd.DataFrame(rows, index, ["Lifetime", "Displacement", "Moves most", "By (SE)"])

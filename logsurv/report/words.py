@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from collections.abc import Hashable, Iterator
 
@@ -13,7 +12,7 @@ from ..data.expressions import expressions
 from ..data.formula import FormulaDesign
 from ..fitters.model import FittedModel
 from .analysis import Analysis
-from .tables import number
+from .tables import number, term_name
 
 _MOST_NAMED = 8
 
@@ -38,7 +37,7 @@ def caveats(analysis: Analysis) -> list[str]:
             block, term = shifts.max().idxmax()
             row = shifts[block, term].idxmax()
             listed.append(
-                f"Row {row} alone moves the effect of {term} by about {largest:.1f} standard errors. Check it."
+                f"Row {row} alone moves the effect of {term_name(term)} by about {largest:.1f} standard errors."
             )
     if model.recipe.scale.columns:
         listed.append("Some covariates also change the spread of lifetimes, so their time ratios vary by quantile.")
@@ -95,7 +94,7 @@ def _about_effects(analysis: Analysis) -> Iterator[str]:
         yield f"{contrasts[term]} goes with lifetimes {_change(row['time_ratio'])} ({interval})."
     if clear.sum() > _MOST_NAMED:
         yield f"The table shows {clear.sum() - _MOST_NAMED} more clear effects."
-    if unclear := [re.sub(r"\[T\.(.*)]$", r" \1", str(term)) for term in readable.index[~clear]]:
+    if unclear := [term_name(term) for term in readable.index[~clear]]:
         names = ", ".join(unclear[:_MOST_NAMED]) + ", …" * (len(unclear) > _MOST_NAMED)
         yield f"The data leave the direction open for {names}. That does not show that there is no effect."
     if set(ratios.index) - set(contrasts):
