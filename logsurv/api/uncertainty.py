@@ -24,6 +24,7 @@ from ..inference.profile import can_profile, profile_bounds
 from ..inference.standardize import standardized
 
 _MOST_DEFAULT_VALUES = 10
+_EVENTS_FOR_WALD_RATIOS = 5000
 
 
 class Uncertainty(Results, Predictions):
@@ -77,7 +78,8 @@ class Uncertainty(Results, Predictions):
         Parameters
         ----------
         method : {"profile", "bootstrap", "wald"}, optional
-            By default "profile"; "wald" for a robust, penalised or loaded model.
+            By default "profile". It is "wald" for a robust, penalised or loaded model, and for a regular fit
+            with over 5,000 events, where the two agree.
         **kwargs
             Passed to `confidence_intervals`.
 
@@ -87,7 +89,8 @@ class Uncertainty(Results, Predictions):
             ``time_ratio``, ``lower``, ``upper`` and Wald's ``p``, with the method in ``attrs``.
         """
         model, layout = self._model, self._model.layout
-        method = method or ("profile" if can_profile(model) and model.training is not None else "wald")
+        ample = model.n_events > _EVENTS_FOR_WALD_RATIOS and model.estimate.status == "regular"
+        method = method or ("profile" if can_profile(model) and model.training is not None and not ample else "wald")
         positions = [i for i in layout.slopes if i < layout.n_location]
         bounds = self.confidence_intervals(method, [layout.labels[i] for i in positions], **kwargs).to_numpy()
         summary = self.summary.iloc[positions].droplevel("param")

@@ -63,7 +63,11 @@ def _fit(command: argparse.ArgumentParser) -> None:
     _regression(command)
     add = command.add_argument
     add("--model", default="LNGEFW", help="such as Weibull, LogNormal or LBXII (default: LNGEFW)")
-    add("--intervals", choices=["profile", "wald", "bootstrap"], help="for time ratios (default: profile, if valid)")
+    add(
+        "--intervals",
+        choices=["profile", "wald", "bootstrap"],
+        help="for time ratios (default: profile; wald if robust, penalised or large)",
+    )
     add("--save", metavar="MODEL.json", help="save the model, for predict")
     add("--output", "-o", metavar="FILE.csv", help="write the coefficients")
 

@@ -35,7 +35,9 @@ _FLAGS: dict[str, Any] = {
     r" and convert with pandas\.to_numeric": ", or list them with --na-values",
     r"mark them as missing": "list them with --na-values",
     r": \(dates - origin\) / pandas\.Timedelta\(days=1\)": "",
-    r"Leave it out( of the covariates)?\.": "Leave it out, by naming the others with --covariates or --formula.",
+    r"Leave it out( of the covariates)?(?=[.,])": "Leave it out, by naming the others with --covariates",
+    r"\bmethod='(\w+)'": r"--intervals \1",
+    r"\bn_jobs\b": "--jobs",
     r"raise fit_options=\{'maxiter': \.\.\.\}, ": "",
 }
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")

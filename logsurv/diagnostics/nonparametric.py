@@ -12,7 +12,7 @@ from lifelines.utils import survival_table_from_events
 from .._types import Array
 from ..core.lifetimes import Lifetimes
 from ..core.problem import Response
-from ..data.errors import unknown_column
+from ..data.errors import UnknownColumnError, listing, suggestion
 from ..fitters.model import FittedModel
 from .residuals import log_hazard_bounds
 
@@ -80,7 +80,8 @@ def survival_by_group(model: FittedModel, by: object = None) -> list[GroupCurves
     groups = {"": np.arange(len(dataset.index))}
     if by is not None:
         if by not in dataset.covariates:
-            raise unknown_column(by, dataset.covariates)
+            names = list(dataset.covariates)
+            raise UnknownColumnError(f"{by!r} is not among the covariates, {listing(names)}.{suggestion(by, names)}")
         values = pd.Series(dataset.covariates[by])
         split = values.nunique() > _MOST_GROUPS and not isinstance(values.dtype, pd.CategoricalDtype)
         levels = pd.qcut(values, 3, duplicates="drop", labels=False) if split else values

@@ -98,7 +98,7 @@ def _about_effects(analysis: Analysis) -> Iterator[str]:
         names = ", ".join(unclear[:_MOST_NAMED]) + ", …" * (len(unclear) > _MOST_NAMED)
         yield f"The data leave the direction open for {names}. That does not show that there is no effect."
     if set(ratios.index) - set(contrasts):
-        yield "Some terms are transformations or interactions. Their time ratios cannot be read one at a time."
+        yield "Some covariates are transformed, or stand in several terms. Their ratios cannot be read one at a time."
 
 
 def _contrasts(model: FittedModel) -> dict[Hashable, str]:
@@ -106,6 +106,7 @@ def _contrasts(model: FittedModel) -> dict[Hashable, str]:
     design = model.recipe.location
     terms = expressions(design.spec.formula) if isinstance(design, FormulaDesign) else []
     uses = Counter(name for term in terms for factor in term for name in factor.values)
+    uses.update({str(column.name): 2 for column in model.recipe.scale.columns})
     contrasts: dict[Hashable, str] = {}
     for column in (column for column in design.columns if uses[str(column.name)] < 2):
         values = model.trained().dataset.covariates[column.name]
