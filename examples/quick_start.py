@@ -1,10 +1,10 @@
-"""Fit LNGEFW to the Stanford heart transplant data, rank it against its baselines and check its residuals."""
+"""Fit LNGEFW to the Stanford heart transplant data, rank it against its baselines and write a report."""
 
 from pathlib import Path
 
 from matplotlib import pyplot
 
-from logsurv import LNGEFWFitter, compare, plot_comparison
+from logsurv import LNGEFWFitter, compare, make_report, plot_comparison
 from logsurv.datasets import load_stanford
 
 df = load_stanford()
@@ -25,3 +25,7 @@ picture = Path("output", "stanford.png")
 picture.parent.mkdir(exist_ok=True)
 figure.savefig(picture, dpi=110)
 print(f"\nThe residual envelope and the ranking are drawn in {picture}")
+
+report = picture.with_name("report.html")
+make_report(df, "time", "event", formula, model="LNGEFW", title="Stanford heart transplants").save(report)
+print(f"The full report is {report}")
