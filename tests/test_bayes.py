@@ -102,3 +102,9 @@ def test_mixing_diagnostics_see_correlation_and_disagreement():
 def test_a_study_reports_linex_below_the_mean():
     study = simulation_study(lifetime_law("exponential")(scale=2), 20, "bayes", linex=[1], n_replicates=3)
     assert (study.xs("linex 1", level="method")["mean"] < study.xs("bayes", level="method")["mean"]).all()
+
+
+def test_a_seed_fixes_the_draws_whatever_the_row_order():
+    times = load("ball_bearings23")["time"]
+    first, second = (fit_distribution("weibull", t, method="bayes", n_steps=40).posterior for t in (times, times[::-1]))
+    assert first.draws.equals(second.draws)

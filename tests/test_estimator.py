@@ -15,7 +15,7 @@ from logsurv.distributions import lngefw
     "row", list(reference("regression_floors").itertuples()), ids=lambda row: f"{row.data}-{row.model}"
 )
 def test_default_fits_reach_the_floors(row):
-    fit = fitter_named(row.model)().fit(load(row.data), "time", "event", formula=row.formula)
+    fit = fitter_named(row.model).fit(load(row.data), "time", "event", formula=row.formula)
     assert fit.log_likelihood_ + row.sum_log_event_times >= row.floor
     assert np.isfinite(fit.standard_errors_).all()
     assert fit.status_ == ("regular" if row.regular_maximum else "guarded")

@@ -141,9 +141,13 @@ def test_an_offset_is_a_slope_of_one():
 
 def test_lifelines_tools_accept_our_fitters(fitter):
     df = simulated(200)
-    scores = k_fold_cross_validation(fitter(), df, "time", "event", k=3, seed=0)
-    # The median, because a light-tailed law scores badly on the fold with the longest life.
-    assert np.median(scores) == pytest.approx(fitter().fit(df, "time", "event").score(df), abs=0.25)
+    fit = fitter().fit(df, "time", "event")
+    likelihood, concordance = (
+        np.mean(k_fold_cross_validation(fitter(), df, "time", "event", k=3, seed=0, scoring_method=method))
+        for method in ("log_likelihood", "concordance_index")
+    )
+    assert fit.score(df) - 1 < likelihood < fit.score(df)
+    assert concordance == pytest.approx(fit.concordance_index_, abs=0.03)
 
 
 def test_calibration_gives_what_lifelines_gives_for_its_own_fit():

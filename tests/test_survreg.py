@@ -14,7 +14,7 @@ OPTIONS = {
 
 
 def fitted(dist, case="right"):
-    fitter = fitter_named(dist)()
+    fitter = fitter_named(dist)
     if case == "interval":
         return fitter.fit_interval_censoring(DATA, "lower", "upper", formula=FORMULA)
     method = fitter.fit_left_censoring if case == "left" else fitter.fit
