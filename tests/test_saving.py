@@ -151,3 +151,11 @@ def test_a_file_of_format_1_still_opens():
     np.testing.assert_allclose(fit.predict_interval(df[::20], "median"), expected, rtol=1e-7)
     assert fit.score(df) * len(df) == pytest.approx(fit.log_likelihood_)
     assert "Concordance" in fit._repr_html_()
+
+
+@pytest.mark.parametrize(
+    "row", list(pd.read_csv(ROOT / "tests/saved/medians_at_60.csv").itertuples()), ids=lambda row: row.file
+)
+def test_kept_files_of_every_kind_of_step_still_open(row):
+    predicted = logsurv.load(ROOT / "tests/saved" / row.file).predict_interval(pd.DataFrame({"age": [60]}), "median")
+    np.testing.assert_allclose(predicted[["estimate", "se"]], [[row.median, row.se]], rtol=1e-6)

@@ -11,6 +11,7 @@ from ..comparison.ranking import recommended
 from ..data.expressions import expressions
 from ..data.formula import FormulaDesign
 from ..fitters.model import FittedModel
+from ..fitters.notes import notes_on
 from .analysis import Analysis
 from .tables import number, term_name
 
@@ -28,7 +29,7 @@ def findings(analysis: Analysis) -> list[str]:
 def caveats(analysis: Analysis) -> list[str]:
     """List the doubts about this fit, then the limits of any such analysis."""
     model = analysis.fit._model
-    listed = [*analysis.fit.notes_, *analysis.gaps]
+    listed = [*(note.text for note in notes_on(model, "The nearest simpler model is {}.")), *analysis.gaps]
     if analysis.influence is not None and not analysis.ratios.empty:
         shifts = analysis.influence.dfbetas.abs().loc[
             :, lambda t: t.columns.get_level_values(1).isin(analysis.ratios.index)
@@ -48,6 +49,7 @@ def caveats(analysis: Analysis) -> list[str]:
             "A time ratio is an association with the other covariates held equal. It is a cause only if the "
             "covariate was randomised, or nothing that affects both it and survival was left out."
         )
+        listed.append("Each covariate is taken as known at time zero. One that arises later can look protective.")
     response = model.trained().dataset.response
     if not response.exact.all():
         listed.append("Censoring is assumed to say nothing about the lifetime, beyond what the covariates say.")
