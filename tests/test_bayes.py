@@ -5,7 +5,7 @@ from lifelines.exceptions import ConvergenceError, ConvergenceWarning
 from scipy import stats
 
 from logsurv import LNGEFWFitter, LogNormalAFTFitter, WeibullAFTFitter, fit_distribution, simulation_study
-from logsurv.distributions import lifetime_law, lngefw, neg, niwxg
+from logsurv.distributions import lifetime_law, lngefw, neg, ngefw, niwxg
 from logsurv.inference.mixing import effective_sizes, r_hats
 
 
@@ -47,12 +47,16 @@ def test_priors_on_a_papers_parameters_carry_their_jacobian():
 
 
 @pytest.mark.parametrize("censored", [False, True])
-def test_bayes_recovers_quantiles(censored):
-    truth, p = niwxg(0.5, 2.5, 3), [0.25, 0.5, 0.75]
+@pytest.mark.parametrize("truth", [niwxg(0.5, 2.5, 3), ngefw(2, 0.7, 1.6, k=2)], ids=repr)
+def test_bayes_recovers_quantiles(truth, censored):
+    p = [0.25, 0.5, 0.75]
     times = truth.rvs(1000, random_state=0)
     ends = np.random.default_rng(1).uniform(0, 3, 1000) if censored else np.inf
-    fit = fit_distribution(niwxg, np.minimum(times, ends), times <= ends, "bayes", n_steps=200)
+    fit = fit_distribution(truth.name, np.minimum(times, ends), times <= ends, "bayes", n_steps=200)
     np.testing.assert_allclose(truth.cdf(fit.distribution.ppf(p)), p, atol=0.04)
+    best = fit_distribution(truth.name, np.minimum(times, ends), times <= ends)
+    # An average draw falls short of the maximum by half the number of parameters.
+    assert fit.log_likelihood > best.log_likelihood - best.n_params / 2
 
 
 def test_lognormal_regression_has_its_exact_posterior():

@@ -32,6 +32,7 @@ class DistributionFit:
         The fitted law, frozen.
     params : dict
         Its arguments. Those that no data can determine are set to 1, and are not counted in `n_params`.
+        For "bayes" they are of the posterior's most typical member; see ``posterior.mean()`` for the means.
     log_likelihood : float
         The plain log-likelihood at the estimate, whatever the method.
     n_params : int

@@ -194,12 +194,13 @@ def _bayesian(law: LifetimeLaw, model: FittedModel, *options: Any) -> tuple[Fitt
     problem, quantities = model.trained().problem, Quantities(law.parameters, law.linked)
     chains = sample_chains(problem, quantities, *options)
     posterior = Posterior.of(quantities.values(chains.coefficients), pd.Index(quantities.names))
-    log_likelihood = float(row_log_likelihoods(problem, chains.centre).sum())
+    coefficients = chains.typical_member(problem)
+    log_likelihood = float(row_log_likelihoods(problem, coefficients).sum())
     notes = [note for note in model.notes if note.kind != "status"] + [Note("status", n) for n in posterior.notes]
     if reason := model.estimate.reason:
         notes.append(Note("status", f"The {law.name} posterior leans on its prior, because {reason}."))
     status = "guarded" if reason else "regular"
-    estimate = replace(model.estimate, coefficients=chains.centre, log_likelihood=log_likelihood, status=status)
+    estimate = replace(model.estimate, coefficients=coefficients, log_likelihood=log_likelihood, status=status)
     return replace(model, estimate=estimate, notes=tuple(notes)), posterior
 
 

@@ -26,18 +26,28 @@ from .quantities import Quantities
 
 _FIRST_STEPS, _MOST_STEPS = 1000, 8000
 _CELLS_AT_ONCE = 200_000
+_MOST_CANDIDATES = 10_000
+_PROBES = np.log(-np.log([0.98, 0.9, 0.75, 0.5, 0.25, 0.1, 0.02]))
 
 
 @dataclass(frozen=True)
 class Chains:
-    """Coefficients, as steps by walkers by coefficients, and the coefficients of their centre.
-
-    The centre averages the median and log IQR of log time and the link-scale shapes. It stays on the
-    likelihood's curved ridges, which the means of the raw coefficients do not.
-    """
+    """Coefficients, as steps by walkers by coefficients, and those at the walkers' mean working coordinates."""
 
     coefficients: Array
     centre: Array
+
+    def typical_member(self, problem: Problem) -> Array:
+        """Return the draw, or the centre, whose log quantiles are nearest their posterior means, for one sample.
+
+        The mean of points on a curved ridge lies off it, and may fit the data badly.
+        """
+        draws = self.coefficients.reshape(-1, problem.n_params)
+        candidates = np.vstack([self.centre, draws[:: max(len(draws) // _MOST_CANDIDATES, 1)]])
+        mu, log_sigma, shapes = problem.take(slice(1)).predictors(candidates)
+        log_quantiles = mu + np.exp(log_sigma) * problem.law.quantile(_PROBES, shapes)
+        misses = (log_quantiles - log_quantiles[1:].mean(axis=0)) / log_quantiles[1:].std(axis=0)
+        return candidates[np.argmin((misses**2).sum(axis=1))]
 
 
 class LogPosterior:

@@ -42,12 +42,12 @@ def plot_comparison(table: pd.DataFrame, criteria: Sequence[str] | None = None, 
     labels = [name if status == "regular" else f"{name} ({status})" for name, status in table["status"].items()]
     ax.set_yticks(rows, [plain(label) for label in labels])
     ax.set_ylim(len(table) - 0.5, -0.5)
-    ax.axvspan(0, 2, color=MUTED, alpha=0.12, linewidth=0, label="within 2 of the best")
+    ax.axvspan(0, 2, color=MUTED, alpha=0.12, linewidth=0, label="within 2")
     if ax.get_xlim()[1] > 50:
         ax.set_xscale("symlog", linthresh=10)
         ax.xaxis.set_major_formatter("{x:g}")
         ax.set_xlim(left=-0.5)
     ax.grid(axis="y", linewidth=0.4, alpha=0.5)
-    ax.set_xlabel("Distance from the best model (smaller is better)")
+    ax.set_xlabel("Distance from the best model")
     legend_below(ax, columns=len(criteria) + 1)
     return ax

@@ -66,7 +66,7 @@ def analyse(
         name = next(iter(chosen), None) or recommended(ours.assign(delta=ours["delta"] - ours["delta"].min()))
         if name is None or name not in ours.index:
             raise ConvergenceError(
-                f"There is no model to report on. {ranking.attrs['verdict']} {ranking['note'].iloc[0]}"
+                f"A report needs one of logsurv's models to fit. {ranking.attrs['verdict']} {ranking['note'].iloc[0]}"
             )
         fit = fitters[name]
         given = {key: value for key, value in arguments.items() if value is not None}

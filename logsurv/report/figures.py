@@ -36,7 +36,9 @@ def pictures(analysis: Analysis, by: Hashable) -> dict[str, list[Picture]]:
     if analysis.envelope is not None:
         caption = "If the model is right, most points lie in the band of data simulated from it."
         residuals.insert(0, _picture(partial(fit.plot_residual_envelope, analysis.envelope), caption))
-    ranking = _picture(partial(plot_comparison, analysis.ranking), "Each model's distance from the best.")
+    ranking = _picture(
+        partial(plot_comparison, analysis.ranking), "Smaller is better; the grey band is as good as the best."
+    )
     return {"ranking": [ranking] * (len(analysis.ranking) > 1), "curves": curves, "residuals": residuals}
 
 

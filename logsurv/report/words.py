@@ -22,7 +22,7 @@ def findings(analysis: Analysis) -> list[str]:
     """Say which model is reported, whether it fits, and what it shows."""
     verdict = analysis.ranking.attrs["verdict"].replace(" Check it with criterion='CV'.", "")
     if analysis.name != recommended(analysis.ranking):
-        verdict += f" This report uses {analysis.name}, as asked."
+        verdict += f" This report describes {analysis.name}."
     return [f"{verdict} {_about_envelope(analysis)}", _about_median(analysis), *_about_effects(analysis)]
 
 
