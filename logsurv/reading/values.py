@@ -5,17 +5,16 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._types import Array
-from ..data.errors import DataError, listing
+from ..data.errors import DataError, listing, suggestion
 from .cells import DASHES, GROUPING_SPACES, MISSING_MARKS, NUMBERS, WORDS_FOR_NO_NUMBER
 
-_MOST_CATEGORIES = 100
+_MOST_CATEGORIES, _MOST_TYPOS = 100, 3
 _WITH_UNIT = re.compile(r"[$€£¥<>~]? ?-?[0-9][0-9.,]* ?(%|[$€£¥]| [^\W\d]{1,6})?")
 
 
@@ -134,14 +133,13 @@ def _typed(cells: Cells, decimal: str, keep_case: bool, notes: list[str]) -> pd.
 
 
 def _likely_typos(column: pd.Series) -> Iterator[str]:
-    """Point to a value that occurs once and is nearly a common one."""
+    """Point to the odd value that occurs once among common ones, since it would become a category of its own."""
     counts = column.value_counts()
-    common = [value for value in counts.index[counts > 2] if isinstance(value, str)]
-    for rare in counts.index[counts == 1]:
-        for near in get_close_matches(str(rare), common, n=1, cutoff=0.85):
-            if re.sub(r"\D", "", near) == re.sub(r"\D", "", str(rare)):
-                row = (column == rare).idxmax()
-                yield f"Column {column.name!r} has {rare!r} only in row {row}. If it means {near!r}, correct it."
+    common, lone = [str(value) for value in counts.index[counts > 2]], counts.index[counts == 1]
+    if common and len(lone) <= _MOST_TYPOS:
+        for value in lone:
+            place = f"only in row {(column == value).idxmax()}"
+            yield f"Column {column.name!r} has {value!r} {place}.{suggestion(value, common) or ' Check it.'}"
 
 
 def _number(cell: Any, plain: dict[int, Any]) -> Any:
