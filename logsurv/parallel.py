@@ -16,6 +16,14 @@ _LARGEST_BLOCK = 50
 _ROWS_PER_BLOCK = 12_000
 
 
+def progress_bar(label: str, progress: bool | None, total: int | None = None) -> Any:
+    """Return a tqdm bar. With ``progress=None`` it appears once the run proves long."""
+    from tqdm import tqdm
+
+    delay = 0.0 if progress else _SECONDS_BEFORE_BAR
+    return tqdm(total=total, desc=label, disable=progress is False, delay=delay, leave=False)
+
+
 def run_tasks(
     tasks: Sequence[Callable[[], Result]],
     n_jobs: int | None,
@@ -23,14 +31,12 @@ def run_tasks(
     label: str,
     sizes: Sequence[int] | None = None,
 ) -> list[Result]:
-    """Return each task's result, in order. With ``progress=None`` a bar appears once the run proves long."""
+    """Return each task's result, in order."""
     from joblib import Parallel, delayed
-    from tqdm import tqdm
 
     sizes = sizes or [1] * len(tasks)
-    delay = 0.0 if progress else _SECONDS_BEFORE_BAR
     results = []
-    with tqdm(total=sum(sizes), desc=label, disable=progress is False, delay=delay, leave=False) as bar:
+    with progress_bar(label, progress, sum(sizes)) as bar:
         finished = Parallel(n_jobs=n_jobs, return_as="generator")(delayed(task)() for task in tasks)
         for position, result in enumerate(finished):
             results.append(result)
@@ -66,3 +72,9 @@ def check_count(value: Any, name: str, least: int) -> None:
     """Refuse a count that is not a whole number of at least `least`."""
     if not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number, at least {least}; got {value!r}.")
+
+
+def check_level(level: float) -> None:
+    """Refuse an interval's level that is not a proper probability."""
+    if not 0 < level < 1:
+        raise ValueError(f"level must lie between 0 and 1; got {level}.")

@@ -14,6 +14,7 @@ from ..fitters.model import FittedModel
 from ..inference.bootstrap import Resampling
 from ..inference.posterior import Posterior
 from ..inference.quantities import Quantities
+from ..parallel import check_level
 from ..plotting.samples import draw_sample
 from ..samples.curves import SampleCurves
 from ..samples.goodness import STATISTICS, bootstrap_test, fitted_statistics
@@ -77,8 +78,7 @@ class DistributionFit:
         """
         if self.posterior is not None:
             return self.posterior.summary(level)
-        if not 0 < level < 1:
-            raise ValueError(f"level must lie between 0 and 1; got {level}.")
+        check_level(level)
         quantities = Quantities(self._law.parameters, self._law.linked)
         columns = ["estimate", "se", "lower", "upper"]
         return pd.DataFrame(quantities.wald(self._model.estimate, level).T, quantities.names, columns)

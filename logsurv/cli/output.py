@@ -29,7 +29,6 @@ _FLAGS: dict[str, Any] = {
     r"\brandom_state\b": "--seed",
     r"the simpler (\w+)AFTFitter": r"the simpler --model \1",
     r"\bcompare\(\)": "logsurv compare",
-    r"Prefer confidence_intervals\('(\w+)'\) or time_ratios\(\)": r"Prefer the time ratios, with --intervals \1",
     r"astype\('category'\)": "--categorical",
     r"Convert it with pandas\.to_numeric\.": "Store them as numbers.",
     r" and convert with pandas\.to_numeric": ", or list them with --na-values",

@@ -44,6 +44,16 @@ class Response:
         return np.isfinite(self.upper)
 
     @property
+    def left_censored(self) -> Array:
+        """Whether each lifetime is known only to have ended between entry and `upper`."""
+        return self.failed & ~self.exact & (self.lower <= self.entries)
+
+    @property
+    def last_seen(self) -> Array:
+        """The latest time that each row records."""
+        return np.where(self.failed, self.upper, self.lower)
+
+    @property
     def weights(self) -> Array:
         """The weights, with ones where none were given."""
         return np.broadcast_to(1.0, len(self)) if self.weight is None else self.weight

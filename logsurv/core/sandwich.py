@@ -41,6 +41,11 @@ def robust_root(problem: Problem, coefficients: Array, root: Array, clusters: Ar
             meat += standard.T @ standard
         else:
             np.add.at(totals, clusters[run], standard)
-    variances, axes = np.linalg.eigh(meat + totals.T @ totals)
+    return sandwich_root(root, meat + totals.T @ totals)
+
+
+def sandwich_root(root: Array, meat: Array) -> Array:
+    """Return a square root of ``root @ meat @ root.T``."""
+    variances, axes = np.linalg.eigh(meat)
     # A sum of squares has no negative eigenvalue but by rounding.
     return root @ (axes * np.sqrt(np.abs(variances)))

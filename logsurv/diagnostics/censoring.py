@@ -45,8 +45,8 @@ class Observation:
     def __init__(self, response: Response) -> None:
         self.response = response
         lower, upper, failed = response.lower, response.upper, response.failed
-        left = failed & ~response.exact & (lower <= response.entries)
-        self.last = _Limit.estimate(np.where(failed, upper, lower), ~failed, response.entry, response.weight)
+        left = response.left_censored
+        self.last = _Limit.estimate(response.last_seen, ~failed, response.entry, response.weight)
         # On the scale 1 / t, left censoring is right censoring.
         self.first = _Limit.estimate(1 / np.maximum(np.where(left, upper, lower), 1e-300), left, None, response.weight)
         timed = failed & ~left

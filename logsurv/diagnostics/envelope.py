@@ -19,7 +19,7 @@ from ..core.search import Settings
 from ..data.limits import check_prediction_size
 from ..fitters.caller import warn
 from ..fitters.model import FittedModel
-from ..parallel import check_count, generator, run_replicates
+from ..parallel import check_count, check_level, generator, run_replicates
 from .censoring import Observation, as_individuals, individual_rows
 from .residuals import canonical_kind, log_hazard_bounds, residuals
 
@@ -76,8 +76,7 @@ def simulate_envelope(
     """Simulate from the fit, refit each replicate with the full search, and compare ordered residuals."""
     kind = canonical_kind(kind)
     check_count(n_simulations, "n_simulations", 2)
-    if not 0 < level < 1:
-        raise ValueError(f"level must lie between 0 and 1; got {level}.")
+    check_level(level)
     training, rng = model.trained(), generator(random_state)
     rows = individual_rows(training.problem, model.robust)
     check_prediction_size(n_simulations, len(rows))
@@ -90,11 +89,7 @@ def simulate_envelope(
     work = partial(_simulate_block, problem, fitted, Observation(problem.response), training.settings, kind)
     blocks = run_replicates(work, n_simulations, len(rows), rng, n_jobs, progress, "Envelope")
     simulated, shares = (np.vstack(parts) for parts in zip(*blocks, strict=True))
-    n_failed = n_simulations - len(simulated)
-    if len(simulated) < 2:
-        raise ConvergenceError(f"{n_failed} of {n_simulations} replicates could not be refitted. Try a simpler model.")
-    if n_failed:
-        warn(f"{n_failed} of {n_simulations} replicates could not be refitted and were left out.", StatisticalWarning)
+    n_failed = count_failed_refits(n_simulations, len(simulated), "model")
 
     order = np.argsort(observed, kind="stable")
     ordered = observed[order]
@@ -112,6 +107,16 @@ def simulate_envelope(
     table = pd.DataFrame(columns, training.dataset.index[rows[order]])
     p_value = float(np.mean(distances >= distances[0]))
     return Envelope(table, p_value, float(distances[0]), kind, level, n_simulations, n_failed)
+
+
+def count_failed_refits(n_asked: int, n_refitted: int, noun: str) -> int:
+    """Warn of the replicates that were lost, and refuse too few. `noun` names what was fitted."""
+    n_failed = n_asked - n_refitted
+    if n_refitted < 2:
+        raise ConvergenceError(f"{n_failed} of {n_asked} replicates could not be refitted. Try a simpler {noun}.")
+    if n_failed:
+        warn(f"{n_failed} of {n_asked} replicates could not be refitted and were left out.", StatisticalWarning)
+    return n_failed
 
 
 def _simulate_block(

@@ -16,7 +16,7 @@ from ..data.errors import UnknownColumnError, listing, suggestion
 from ..fitters.model import FittedModel
 from .residuals import log_hazard_bounds
 
-_MOST_GROUPS = 8
+MOST_GROUPS = 8
 _MOST_AVERAGED = 2000
 _TURNBULL_STEPS = 2000
 
@@ -83,7 +83,7 @@ def survival_by_group(model: FittedModel, by: object = None) -> list[GroupCurves
             names = list(dataset.covariates)
             raise UnknownColumnError(f"{by!r} is not among the covariates, {listing(names)}.{suggestion(by, names)}")
         values = pd.Series(dataset.covariates[by])
-        split = values.nunique() > _MOST_GROUPS and not isinstance(values.dtype, pd.CategoricalDtype)
+        split = values.nunique() > MOST_GROUPS and not isinstance(values.dtype, pd.CategoricalDtype)
         levels = pd.qcut(values, 3, duplicates="drop", labels=False) if split else values
         groups = {}
         for level, rows in values.groupby(levels, observed=True).indices.items():

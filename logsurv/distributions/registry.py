@@ -76,10 +76,6 @@ class LifetimeLaw:
         return Lifetime(self._make.__name__ if self._make else self.name, params, self.law, rest, mu, sigma)
 
 
-def _power_and_scale(mu: Any, log_sigma: Any, *shapes: Any) -> tuple[Any, ...]:
-    return mu, -log_sigma, *shapes
-
-
 def _tngiw(mu: Any, alpha: Any, beta: Any, phi: Any, lam: Any) -> tuple[Any, ...]:
     return mu * np.exp(beta), alpha + mu, beta, phi, lam
 
@@ -92,18 +88,20 @@ def _neg(mu: Any, sharpness: Any, theta: Any) -> tuple[Any, ...]:
     return sharpness - mu - Odds().local(sharpness).value, sharpness - mu, theta
 
 
-def _paper(make: Callable[..., Lifetime], law: ErrorLaw, link: Callable[..., Any], *leading: str) -> LifetimeLaw:
+def _paper(
+    make: Callable[..., Lifetime], law: ErrorLaw, *leading: str, link: Callable[..., Any] | None = None
+) -> LifetimeLaw:
     """Name the leading coefficients as the paper does. Each parameter stands where its coefficient does."""
     name, kept = make.__name__.upper(), len(law.shapes) + 1 + law.has_scale - len(leading)
     return LifetimeLaw(name, law.named(name), (*map(Shape, leading), *law.shapes[-kept:]), link, make)
 
 
 PAPER_LAWS = (
-    _paper(papers.ngefw, catalog.LNGEFW, _power_and_scale, "lam", "k"),
-    _paper(papers.negigw, catalog.NEGIGW, _power_and_scale, "lam", "beta"),
-    _paper(papers.tngiw, catalog.TNGIW, _tngiw, "gamma"),
-    _paper(papers.niwxg, catalog.NIWXG, _niwxg, "alpha", "beta"),
-    _paper(papers.neg, catalog.NEG, _neg, "lam", "beta"),
+    _paper(papers.ngefw, catalog.LNGEFW, "lam", "k"),
+    _paper(papers.negigw, catalog.NEGIGW, "lam", "beta"),
+    _paper(papers.tngiw, catalog.TNGIW, "gamma", link=_tngiw),
+    _paper(papers.niwxg, catalog.NIWXG, "alpha", "beta", link=_niwxg),
+    _paper(papers.neg, catalog.NEG, "lam", "beta", link=_neg),
 )
 LAWS = {law.name: law for law in PAPER_LAWS} | {
     law.name: LifetimeLaw.of(law)

@@ -18,7 +18,7 @@ from .jet import Jet
 ShapeValues = Mapping[str, Any]
 
 # Past these points the functions below equal their asymptotes to double precision.
-_LINEAR_BELOW = -40.0
+LINEAR_BELOW = -40.0
 _NEGLIGIBLE_HAZARD = 500.0
 # Derivatives square exp(x). A row out here has likelihood exp(-1e86) or exactly one.
 LARGEST_DIFFERENTIABLE = 200.0
@@ -93,12 +93,12 @@ class Negate(PlainStep):
 
 
 def _flip_parts(x: Any) -> tuple[Any, ...]:
-    x_core = np.maximum(x, _LINEAR_BELOW)
+    x_core = np.maximum(x, LINEAR_BELOW)
     hazard = np.exp(x_core)
     hazard_core = np.minimum(hazard, _NEGLIGIBLE_HAZARD)
     odds = 1.0 / np.expm1(hazard_core)
     other_core = np.log1p(odds)
-    other = other_core + np.maximum(_LINEAR_BELOW - x, 0.0)
+    other = other_core + np.maximum(LINEAR_BELOW - x, 0.0)
     log_other = np.log(other)
     value = log_other + (hazard_core - hazard)
     log_slope = (x_core + other_core) - (hazard_core + log_other)
@@ -138,14 +138,14 @@ class Logistic(PlainStep):
     """The log cumulative hazard of the standard logistic law."""
 
     def local(self, x: Any) -> Local:
-        core = np.maximum(x, _LINEAR_BELOW)
+        core = np.maximum(x, LINEAR_BELOW)
         softening = np.log1p(np.exp(-np.abs(core)))
         cumulative, log_cdf = np.maximum(core, 0.0) + softening, np.minimum(core, 0.0) - softening
         log_cumulative, cdf = np.log(cumulative), np.exp(log_cdf)
         slope = cdf / cumulative
         d1 = 1.0 - cdf - slope
         d2 = -cdf * (1.0 - cdf) - slope * d1
-        return Local(log_cumulative + np.minimum(x - _LINEAR_BELOW, 0.0), slope, log_cdf - log_cumulative, d1, d2)
+        return Local(log_cumulative + np.minimum(x - LINEAR_BELOW, 0.0), slope, log_cdf - log_cumulative, d1, d2)
 
     def inverse(self, y: Any, shapes: ShapeValues) -> Any:
         return np.exp(y) - np.exp(flip(y))
@@ -158,7 +158,7 @@ class Normal(PlainStep):
     def local(self, x: Any) -> Local:
         distance = np.abs(x)
         log_tail = log_ndtr(-distance)
-        tail = np.exp(np.maximum(log_tail, _LINEAR_BELOW))
+        tail = np.exp(np.maximum(log_tail, LINEAR_BELOW))
         inverse_mills = np.sqrt(2 / np.pi) / erfcx(distance / np.sqrt(2))
         left = x < 0
         # The cumulative hazard, divided on the left by the tail area, which may underflow.

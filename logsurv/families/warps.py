@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .inversion import invert
-from .steps import LARGEST_DIFFERENTIABLE, Local, Logistic, PlainStep, ShapeValues, Step
+from .steps import LARGEST_DIFFERENTIABLE, LINEAR_BELOW, Local, Logistic, PlainStep, ShapeValues, Step
 
 
 @dataclass(frozen=True)
@@ -33,11 +33,11 @@ class Odds(PlainStep):
     """Replace a cumulative hazard h by the odds of failure, ``exp(h) - 1``."""
 
     def local(self, x: Any) -> Local:
-        hazard = np.exp(np.clip(x, -40.0, LARGEST_DIFFERENTIABLE))
+        hazard = np.exp(np.clip(x, LINEAR_BELOW, LARGEST_DIFFERENTIABLE))
         cdf = -np.expm1(-hazard)
         slope = hazard / cdf
         damped = slope * np.exp(-hazard)
-        value = hazard + np.log(cdf) + np.minimum(x + 40.0, 0.0)
+        value = hazard + np.log(cdf) + np.minimum(x - LINEAR_BELOW, 0.0)
         return Local(value, slope, np.log(slope), 1.0 - damped, damped * (damped + hazard - 1.0))
 
     def inverse(self, y: Any, shapes: ShapeValues) -> Any:

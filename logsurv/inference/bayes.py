@@ -20,7 +20,7 @@ from ..core.verdict import covariance_roots
 from ..data.errors import listing
 from ..families.shape import Shape
 from ..fitters.model import FittedModel
-from ..parallel import check_count, generator
+from ..parallel import check_count, generator, progress_bar
 from .mixing import FEWEST_EFFECTIVE, LARGEST_R_HAT, effective_sizes, r_hats
 from .quantities import Quantities
 
@@ -107,7 +107,6 @@ def sample_chains(
         import emcee
     except ImportError:
         raise ImportError("Bayesian estimation needs emcee: pip install 'logsurv[bayes]'.") from None
-    from tqdm import tqdm
 
     if n_steps is not None:
         check_count(n_steps, "n_steps", 20)
@@ -118,7 +117,7 @@ def sample_chains(
     sampler = emcee.EnsembleSampler(*walkers.shape, density, moves=moves, vectorize=True)
     state = emcee.State(walkers, random_state=np.random.RandomState(rng.integers(2**32)).get_state())
     goal = n_steps or _FIRST_STEPS
-    with tqdm(desc="Sampling", disable=progress is False, delay=0 if progress else 2, leave=False) as bar:
+    with progress_bar("Sampling", progress) as bar:
         while True:
             bar.total = goal
             for _ in sampler.sample(state, iterations=goal - sampler.iteration, skip_initial_state_check=True):

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from .._types import Array
+from ..parallel import check_level
 from .mixing import FEWEST_EFFECTIVE, LARGEST_R_HAT, effective_sizes, r_hats
 
 
@@ -80,6 +81,5 @@ def linex_estimates(draws: Array, c: float) -> Any:
 
 def credible_bounds(draws: Array, level: float) -> Array:
     """Return the two bounds of each column."""
-    if not 0 < level < 1:
-        raise ValueError(f"level must lie between 0 and 1; got {level}.")
+    check_level(level)
     return np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0, method="inverted_cdf")

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from ..diagnostics.nonparametric import MOST_GROUPS
 from ..plotting.ranking import plot_comparison
 from .analysis import Analysis
 
 # The reader's browser sets the text, so it has the glyphs of every script that the reader has.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "logsurv", "font.size": 11, "axes.titlesize": 11}
-_MOST_GROUPS = 8
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def pictures(analysis: Analysis, by: Hashable) -> dict[str, list[Picture]]:
 def _grouping(analysis: Analysis) -> Hashable:
     """Return the covariate with the clearest effect, of those that make few enough groups."""
     columns = analysis.fit._model.recipe.location.columns
-    names = [column.name for column in columns if len(column.levels or ()) <= _MOST_GROUPS]
+    names = [column.name for column in columns if len(column.levels or ()) <= MOST_GROUPS]
     for term in analysis.ratios.sort_values("p").index:
         for name in names:
             if term == name or str(term).startswith((f"{name}[", f"C({name})")):

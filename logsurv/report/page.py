@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import platform
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from html import escape
 from importlib import metadata, resources
 from typing import Any
@@ -40,7 +40,7 @@ class Report:
         Its plain-words reading.
     """
 
-    html: str = field(repr=False)
+    html: str
     fit: AFTFitter
     ranking: pd.DataFrame
     time_ratios: pd.DataFrame

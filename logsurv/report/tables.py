@@ -36,7 +36,7 @@ def term_name(term: Any) -> str:
 def outcome_facts(dataset: Dataset) -> dict[str, str]:
     """Count the rows by how their lifetimes were observed."""
     response, roles = dataset.response, dataset.recipe.roles
-    left = response.failed & ~response.exact & (response.lower <= response.entries)
+    left = response.left_censored
     counts = {
         "Exact events": response.exact,
         "Right-censored": ~response.failed,
@@ -50,7 +50,7 @@ def outcome_facts(dataset: Dataset) -> dict[str, str]:
     facts |= {name: f"{chosen.sum():,} ({chosen.mean():.0%})" for name, chosen in counts.items() if chosen.any()}
     if response.weight is not None:
         facts["Total weight"] = number(response.total(), 6)
-    times = np.where(response.failed, response.upper, response.lower)
+    times = response.last_seen
     facts["Recorded times"] = f"{number(times.min())} to {number(times.max())}"
     named = {
         role.removesuffix("_col").replace("_", " "): name for role, name in vars(roles).items() if name is not None

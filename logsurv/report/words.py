@@ -53,7 +53,7 @@ def caveats(analysis: Analysis) -> list[str]:
     response = model.trained().dataset.response
     if not response.exact.all():
         listed.append("Censoring is assumed to say nothing about the lifetime, beyond what the covariates say.")
-    last = np.where(response.failed, response.upper, response.lower).max()
+    last = response.last_seen.max()
     return [*listed, f"The data reach time {number(last)}. Beyond that the curves rest on the model alone."]
 
 

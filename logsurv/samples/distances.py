@@ -12,6 +12,7 @@ from ..core.likelihood import Likelihood
 from ..core.objective import SHAPE_VARIANCE, Objective
 from ..core.problem import Estimate, Problem, Response
 from ..core.rows import LogRows, in_location_scale
+from ..core.sandwich import sandwich_root
 from ..core.search import Search, Settings
 from ..families.jet import Jet
 from ..families.law import ErrorLaw
@@ -110,5 +111,4 @@ def _with_sandwich(estimate: Estimate, noise: Array, n_shapes: int) -> Estimate:
     standard = np.nan_to_num(estimate.root).T @ noise
     if not np.isfinite(standard).all():
         return replace(estimate, root=np.full_like(estimate.root, np.nan))
-    variances, axes = np.linalg.eigh(standard @ standard.T)
-    return replace(estimate, root=estimate.root @ (axes * np.sqrt(np.abs(variances))))
+    return replace(estimate, root=sandwich_root(estimate.root, standard @ standard.T))

@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from lifelines.exceptions import ConvergenceError, StatisticalWarning
 from scipy.special import log_ndtr, ndtri_exp
 
 from .._types import Array
@@ -15,9 +14,9 @@ from ..core.estimator import fit_replicates
 from ..core.lifetimes import Lifetimes
 from ..core.problem import Problem, Response
 from ..diagnostics.censoring import Observation
+from ..diagnostics.envelope import count_failed_refits
 from ..families.catalog import NORMAL
 from ..families.steps import flip
-from ..fitters.caller import warn
 from ..inference.bootstrap import Resampling
 from ..parallel import check_count, run_replicates
 from .estimators import estimate_replicates, sample_problem
@@ -54,11 +53,7 @@ def bootstrap_test(method: str, problem: Problem, coefficients: Array, choices: 
     work = partial(_simulate_block, method, problem, fitted, Observation(problem.response))
     options = (choices.random_state, choices.n_jobs, choices.progress, "Goodness of fit")
     simulated = np.vstack(run_replicates(work, count, len(problem.response), *options))
-    n_failed = count - len(simulated)
-    if len(simulated) < 2:
-        raise ConvergenceError(f"{n_failed} of {count} replicates could not be refitted. Try a simpler law.")
-    if n_failed:
-        warn(f"{n_failed} of {count} replicates could not be refitted and were left out.", StatisticalWarning)
+    n_failed = count_failed_refits(count, len(simulated), "law")
     p_values = np.where(np.isnan(observed), np.nan, (1 + (~(simulated < observed)).sum(axis=0)) / (1 + len(simulated)))
     table = pd.DataFrame({"statistic": observed, "p_value": p_values}, pd.Index(STATISTICS, name="test"))
     table.attrs.update(n_simulations=count, n_failed=n_failed)
