@@ -146,7 +146,9 @@ def test_lifelines_tools_accept_our_fitters(fitter):
         np.mean(k_fold_cross_validation(fitter(), df, "time", "event", k=3, seed=0, scoring_method=method))
         for method in ("log_likelihood", "concordance_index")
     )
-    assert fit.score(df) - 1 < likelihood < fit.score(df)
+    # NEG's tail is too light for these log-logistic times, so the fold with the longest life scores badly.
+    allowed_loss = 1 if fitter is logsurv.NEGFitter else 0.2
+    assert fit.score(df) - allowed_loss < likelihood < fit.score(df)
     assert concordance == pytest.approx(fit.concordance_index_, abs=0.03)
 
 
