@@ -1,10 +1,11 @@
 """Parametric survival regression with flexible error laws, behind lifelines' interface."""
 
 from ._version import __version__
-from .api.base import AFTFitter
 from .api.compare import compare
 from .api.functions import likelihood_ratio_test, load
-from .api.models import (
+from .api.samples import compare_distributions, fit_distribution, fit_statistics
+from .fitters.aft import AFTFitter
+from .fitters.laws import (
     FrechetAFTFitter,
     GeneralizedGammaAFTFitter,
     LNGEFWFitter,
@@ -19,7 +20,6 @@ from .api.models import (
     TNGIWFitter,
     WeibullAFTFitter,
 )
-from .api.samples import compare_distributions, fit_distribution, fit_statistics
 from .plotting.ranking import plot_comparison
 from .reading.table import read_table
 from .report.page import make_report

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ._types import Array
-from .api.base import AFTFitter
-from .api.models import WeibullAFTFitter
+from .fitters.aft import AFTFitter
+from .fitters.laws import WeibullAFTFitter
 
 try:
     from sklearn.base import BaseEstimator, clone

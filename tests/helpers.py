@@ -5,7 +5,7 @@ import pandas as pd
 from lifelines.datasets import load_rossi
 
 from logsurv import datasets
-from logsurv.api.models import ALL_MODELS
+from logsurv.fitters.laws import ALL_MODELS
 
 ROOT = Path(__file__).parents[1]
 FITTERS = list(ALL_MODELS)

@@ -8,13 +8,14 @@ from helpers import ROOT
 from logsurv import datasets
 
 LAYERS = [
-    {"_types", "_version", "parallel", "datasets", "files"},
+    {"_types", "_version", "parallel", "datasets", "files", "messages", "caller"},
     {"families"},
     {"core"},
     {"data"},
-    {"fitters", "distributions"},
-    {"diagnostics", "inference", "comparison", "samples", "simulation", "storage", "reading"},
+    {"model", "distributions"},
+    {"diagnostics", "inference", "samples", "simulation", "storage", "reading"},
     {"plotting"},
+    {"fitters", "comparison"},
     {"api"},
     {"report"},
     {"__init__", "sklearn"},

@@ -11,12 +11,12 @@ import pandas as pd
 from lifelines.exceptions import StatisticalWarning
 from lifelines.fitters import ParametricRegressionFitter
 
+from ..caller import warn
 from ..comparison.ranking import Contestant, assign_folds, rank
 from ..core.criteria import CRITERIA
 from ..data.dataset import Dataset
-from ..fitters.caller import warn
-from .base import AFTFitter
-from .models import DEFAULT_MODELS, fitter_named
+from ..fitters.aft import AFTFitter
+from ..fitters.laws import DEFAULT_MODELS, fitter_named
 
 _NOT_SHARED = {"self", "initial_point", "timeline", "show_progress"}
 

@@ -8,11 +8,11 @@ from typing import Any
 from lifelines.statistics import StatisticalResult
 
 from ..files import PathLike
+from ..fitters.aft import AFTFitter
+from ..fitters.laws import ALL_MODELS
+from ..fitters.saving import restore
 from ..inference.bootstrap import Resampling
 from ..inference.nested import nested_test
-from .base import AFTFitter
-from .models import ALL_MODELS
-from .saving import restore
 
 
 def load(path: PathLike, functions: Mapping[str, Callable[..., Any]] | None = None) -> AFTFitter:

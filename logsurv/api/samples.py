@@ -10,26 +10,27 @@ import numpy as np
 import pandas as pd
 from lifelines.exceptions import ConvergenceError
 
+from ..caller import warn_of
 from ..core.rows import row_log_likelihoods
 from ..data.dataset import Dataset, prepare
 from ..data.errors import DataError, listing
 from ..data.roles import Roles
 from ..distributions.registry import PAPER_LAWS, LifetimeLaw, lifetime_law, spelling
-from ..fitters.caller import warn_of
-from ..fitters.layout import Family
-from ..fitters.model import FittedModel, Note
-from ..fitters.notes import notes_on
-from ..fitters.training import Method, train
+from ..fitters.distribution_fit import DistributionFit
+from ..fitters.laws import fitter_of
 from ..inference.bayes import sample_chains
 from ..inference.posterior import Posterior
 from ..inference.quantities import Quantities
+from ..messages import Note
+from ..model.layout import Family
+from ..model.notes import notes_on
+from ..model.record import FittedModel
+from ..model.training import Method, train
 from ..parallel import generator
 from ..samples.estimators import checked_method, estimate_replicates
 from ..samples.goodness import STATISTICS, statistics
 from ..samples.ordered import Ordered
 from .compare import compare
-from .distribution_fit import DistributionFit
-from .models import fitter_of
 
 _SIMPLER = "Try the simpler {} law, or rank the laws with compare_distributions()."
 _PLAIN_LAWS = ("Weibull", "LogNormal", "LogLogistic", "Frechet", "Gompertz", "Exponential")

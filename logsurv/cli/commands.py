@@ -13,13 +13,13 @@ from typing import Any
 import pandas as pd
 from lifelines.exceptions import ConvergenceWarning, StatisticalWarning
 
-from ..api.base import AFTFitter
 from ..api.compare import compare
 from ..api.functions import load
-from ..api.models import DEFAULT_MODELS, fitter_named
 from ..comparison.ranking import recommended
 from ..data.columns import finite_numbers
 from ..data.errors import column_of
+from ..fitters.aft import AFTFitter
+from ..fitters.laws import DEFAULT_MODELS, fitter_named
 from ..inference.derived import QUANTITIES
 from ..report.page import make_report
 from ..report.tables import ratio_table

@@ -12,7 +12,7 @@ import pandas as pd
 from .. import datasets
 from ..data.errors import DataError, column_of, suggestion
 from ..data.expressions import expressions, parse
-from ..fitters.model import FittedModel
+from ..model.record import FittedModel
 from ..reading.table import read_table
 from .output import tell
 

@@ -9,11 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..messages import Note, Part
+
 _SHOWN = 8
 
 
 class DataError(ValueError):
-    """The data cannot be used as given."""
+    """The data cannot be used as given. The arguments are those of its `note`."""
+
+    def __init__(self, problem: str, *remedy: Part, kind: str = "data", column: Any = None) -> None:
+        self.note = Note(kind, problem, *remedy, column=column)
+        super().__init__(self.note.text)
 
 
 class UnknownColumnError(DataError, KeyError):
@@ -62,7 +68,8 @@ def unknown_column(name: Hashable, columns: Iterable[Hashable]) -> UnknownColumn
     )
 
 
-def refuse(column: pd.Series, bad: Any, problem: str, remedy: str) -> None:
+def refuse(column: pd.Series, bad: Any, problem: str, *remedy: Part, kind: str = "data") -> None:
     """Raise an error that names the column, the rows and the remedy, if any row is bad."""
     if np.any(bad):
-        raise DataError(f"Column {column.name!r} {problem} in {rows_of(column.index, bad)}. {remedy}")
+        where = f"Column {column.name!r} {problem} in {rows_of(column.index, bad)}."
+        raise DataError(where, *remedy, kind=kind, column=column.name)

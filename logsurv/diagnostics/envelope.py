@@ -12,15 +12,15 @@ from lifelines.exceptions import ConvergenceError, StatisticalWarning
 from scipy.special import ndtri
 
 from .._types import Array
+from ..caller import warn
 from ..core.estimator import fit_replicates
 from ..core.lifetimes import Lifetimes
 from ..core.problem import Problem, Response
 from ..core.search import Settings
 from ..data.limits import check_prediction_size
-from ..fitters.caller import warn
-from ..fitters.model import FittedModel
+from ..model.observation import Observation, as_individuals, individual_rows
+from ..model.record import FittedModel
 from ..parallel import check_count, check_level, generator, run_replicates
-from .censoring import Observation, as_individuals, individual_rows
 from .residuals import canonical_kind, log_hazard_bounds, residuals
 
 _SURVIVAL_LEVELS = np.arange(0.01, 1, 0.02)

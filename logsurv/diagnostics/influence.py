@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._types import Array
 from ..core.sandwich import row_scores
-from ..fitters.model import FittedModel
+from ..model.record import FittedModel
 
 MEASURES = {
     "likelihood_displacement": "Likelihood displacement",

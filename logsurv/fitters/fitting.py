@@ -10,12 +10,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ..caller import user_namespace, warn_of
 from ..data.dataset import Dataset, prepare
 from ..data.roles import Roles
-from .caller import user_namespace, warn_of
-from .model import FittedModel
+from ..model.record import FittedModel
+from ..model.training import Method, train
 from .state import FitterState
-from .training import Method, train
 
 
 class Fitting(FitterState):

@@ -12,7 +12,7 @@ from .._types import Array
 from ..core.lifetimes import Lifetimes
 from ..data.dataset import as_frame, with_ancillary
 from ..data.limits import check_prediction_size
-from .model import Subjects
+from ..model.record import Subjects
 from .state import FitterState
 
 _CELLS_AT_ONCE = 65_536

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.criteria import CRITERIA
-from .notes import interval_advice
+from ..model.notes import interval_advice
 from .results import Results
 
 _WIDTH = 100

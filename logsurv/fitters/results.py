@@ -12,9 +12,9 @@ from lifelines.statistics import StatisticalResult
 from scipy.special import chdtrc, log_ndtr, ndtri
 
 from .._types import Array
+from ..caller import warn
 from ..core.rows import row_log_likelihoods
 from ..data.dataset import Dataset
-from .caller import warn
 from .state import FitterState
 
 

@@ -9,8 +9,8 @@ from typing import Any, Self
 from lifelines.fitters import RegressionFitter
 from lifelines.utils import CensoringType
 
-from .layout import Family
-from .model import FittedModel
+from ..model.layout import Family
+from ..model.record import FittedModel
 
 PARAMETERS = ("alpha", "penalizer", "l1_ratio", "fit_intercept", "model_ancillary", "guard", "fixed")
 

@@ -19,7 +19,7 @@ from ..core.search import Settings
 from ..core.verdict import covariance_roots
 from ..data.errors import listing
 from ..families.shape import Shape
-from ..fitters.model import FittedModel
+from ..model.record import FittedModel
 from ..parallel import check_count, generator, progress_bar
 from .mixing import FEWEST_EFFECTIVE, LARGEST_R_HAT, effective_sizes, r_hats
 from .quantities import Quantities

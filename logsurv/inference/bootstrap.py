@@ -10,11 +10,11 @@ import numpy as np
 from lifelines.exceptions import ConvergenceError, StatisticalWarning
 
 from .._types import Array
+from ..caller import warn
 from ..core.estimator import fit_replicates
 from ..core.problem import Problem
 from ..core.search import Settings
-from ..fitters.caller import warn
-from ..fitters.model import FittedModel
+from ..model.record import FittedModel
 from ..parallel import check_count, run_replicates
 
 

@@ -13,7 +13,7 @@ from scipy.special import expit, logit, ndtri
 from .._types import Array
 from ..core.lifetimes import Lifetimes
 from ..core.quartiles import median_and_spread
-from ..fitters.model import FittedModel, Subjects
+from ..model.record import FittedModel, Subjects
 from .bootstrap import percentile_bounds
 
 _STEP = 1e-5

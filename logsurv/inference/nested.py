@@ -11,12 +11,12 @@ from lifelines.statistics import StatisticalResult
 from scipy.special import chdtrc
 
 from .._types import Array
+from ..caller import warn
 from ..core.estimator import fit_replicates
 from ..core.lifetimes import Lifetimes
 from ..core.problem import Problem
-from ..diagnostics.censoring import Observation, as_individuals, individual_rows
-from ..fitters.caller import warn
-from ..fitters.model import FittedModel
+from ..model.observation import Observation, as_individuals, individual_rows
+from ..model.record import FittedModel
 from ..parallel import check_count, run_replicates
 from .bootstrap import Resampling
 

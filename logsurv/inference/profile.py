@@ -13,7 +13,7 @@ from .._types import Array
 from ..core.estimator import fit
 from ..core.problem import Estimate, Problem
 from ..core.search import Settings
-from ..fitters.model import FittedModel
+from ..model.record import FittedModel
 from ..parallel import run_tasks
 
 _MOST_WIDENINGS = 8

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from .._types import Array
-from ..fitters.model import FittedModel, Subjects
+from ..model.record import FittedModel, Subjects
 from .bootstrap import percentile_bounds
 from .derived import Quantity, delta_bounds, runs_of_subjects, value_and_loadings
 

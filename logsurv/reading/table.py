@@ -9,10 +9,10 @@ from typing import BinaryIO
 
 import pandas as pd
 
+from ..caller import warn
 from ..data.errors import DataError
 from ..data.limits import MAX_TEXT_BYTES, check_file_size
 from ..files import PathLike
-from ..fitters.caller import warn
 from .binary import parquet_frame, workbook_rows
 from .grid import table_in
 from .text import decode, split

@@ -10,11 +10,11 @@ from typing import Any, TypeVar
 import pandas as pd
 from lifelines.exceptions import ConvergenceError, ConvergenceWarning, StatisticalWarning
 
-from ..api.base import AFTFitter
 from ..api.compare import compare, labelled
 from ..comparison.ranking import recommended
 from ..diagnostics.envelope import Envelope
 from ..diagnostics.influence import Influence
+from ..fitters.aft import AFTFitter
 
 Result = TypeVar("Result")
 

@@ -13,9 +13,9 @@ from typing import Any
 import pandas as pd
 
 from .._version import __version__
-from ..api.base import AFTFitter
 from ..diagnostics.envelope import Envelope
 from ..files import PathLike, write_atomically
+from ..fitters.aft import AFTFitter
 from ..parallel import check_count
 from . import tables, words
 from .analysis import Analysis, analyse

@@ -10,8 +10,8 @@ import numpy as np
 from ..comparison.ranking import recommended
 from ..data.expressions import expressions
 from ..data.formula import FormulaDesign
-from ..fitters.model import FittedModel
-from ..fitters.notes import notes_on
+from ..model.notes import notes_on
+from ..model.record import FittedModel
 from .analysis import Analysis
 from .tables import number, term_name
 

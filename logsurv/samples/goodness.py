@@ -13,11 +13,11 @@ from .._types import Array
 from ..core.estimator import fit_replicates
 from ..core.lifetimes import Lifetimes
 from ..core.problem import Problem, Response
-from ..diagnostics.censoring import Observation
 from ..diagnostics.envelope import count_failed_refits
 from ..families.catalog import NORMAL
 from ..families.steps import flip
 from ..inference.bootstrap import Resampling
+from ..model.observation import Observation
 from ..parallel import check_count, run_replicates
 from .estimators import estimate_replicates, sample_problem
 from .ordered import Ordered

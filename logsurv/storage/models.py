@@ -16,8 +16,9 @@ from ..families.law import ErrorLaw
 from ..families.shape import Shape
 from ..families.steps import Flip, Logistic, Negate, Normal, Shift
 from ..families.warps import Gompertz, Odds, Stretch, TwoPowers
-from ..fitters.layout import Family
-from ..fitters.model import FittedModel, Note
+from ..messages import Note
+from ..model.layout import Family
+from ..model.record import FittedModel
 from .designs import describe_design, rebuild_design
 from .values import ModelFileError, decode, encode
 

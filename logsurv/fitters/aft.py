@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from ..families.law import ErrorLaw
-from ..fitters.layout import Family
-from ..fitters.printing import Printing
+from ..model.layout import Family
 from .checking import Checking
 from .effects import Effects
+from .printing import Printing
 from .saving import Saving
 from .uncertainty import Uncertainty
 

@@ -10,10 +10,10 @@ import pandas as pd
 
 from ..core.lifetimes import Lifetimes
 from ..distributions.registry import LifetimeLaw
-from ..fitters.model import FittedModel
 from ..inference.bootstrap import Resampling
 from ..inference.posterior import Posterior
 from ..inference.quantities import Quantities
+from ..model.record import FittedModel
 from ..parallel import check_level
 from ..plotting.samples import draw_sample
 from ..samples.curves import SampleCurves

@@ -13,8 +13,8 @@ from ..distributions.registry import lifetime_law, spelling
 from ..families import catalog
 from ..families.law import ErrorLaw
 from ..families.shape import Shape
-from ..fitters.layout import Family
-from .base import AFTFitter
+from ..model.layout import Family
+from .aft import AFTFitter
 
 
 class LNGEFWFitter(AFTFitter, law=catalog.LNGEFW):

@@ -14,11 +14,11 @@ from ..diagnostics.envelope import Envelope, simulate_envelope
 from ..diagnostics.influence import MEASURES, Influence, influence_of
 from ..diagnostics.nonparametric import cox_snell_curve, survival_by_group
 from ..diagnostics.residuals import canonical_kind, residuals
-from ..fitters.results import Results
 from ..parallel import generator
 from ..plotting.curves import draw_survival_fit
 from ..plotting.effects import draw_influence
 from ..plotting.residuals import draw_cox_snell, draw_envelope, draw_residuals
+from .results import Results
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,18 +10,18 @@ import pandas as pd
 from lifelines.exceptions import ConvergenceWarning
 
 from .._types import Array
+from ..caller import warn
 from ..data.dataset import as_frame
 from ..data.errors import unknown_column
 from ..data.limits import check_prediction_size
-from ..fitters.caller import warn
-from ..fitters.predictions import Predictions, not_negative, probabilities
-from ..fitters.results import Results, bound_labels
 from ..inference.bayes import model_chains
 from ..inference.bootstrap import Resampling, bootstrap_coefficients, percentile_bounds
 from ..inference.derived import QUANTITIES, subject_intervals
 from ..inference.posterior import Posterior
 from ..inference.profile import can_profile, profile_bounds
 from ..inference.standardize import standardized
+from .predictions import Predictions, not_negative, probabilities
+from .results import Results, bound_labels
 
 _MOST_DEFAULT_VALUES = 10
 _EVENTS_FOR_WALD_RATIOS = 5000

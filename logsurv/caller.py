@@ -11,7 +11,7 @@ from typing import Any
 
 from lifelines.exceptions import ConvergenceWarning, StatisticalWarning
 
-from .model import Note
+from .messages import Note, carrying
 
 _LIBRARIES = ("logsurv", "lifelines", "sklearn", "joblib")
 
@@ -22,15 +22,16 @@ def user_namespace() -> Mapping[str, Any]:
     return ChainMap(dict(frame.f_locals), frame.f_globals)
 
 
-def warn(message: str, category: type[Warning]) -> None:
+def warn(message: str | Note, category: type[Warning]) -> None:
     """Warn, pointing at the user's line."""
-    warnings.warn(message, category, stacklevel=len(list(_frames_up_to_user())))
+    warning = category(message) if isinstance(message, str) else carrying(category, message)
+    warnings.warn(warning, stacklevel=len(list(_frames_up_to_user())))
 
 
 def warn_of(notes: Iterable[Note]) -> None:
     """Raise a warning for each doubt about a fit."""
     for note in notes:
-        warn(note.text, ConvergenceWarning if note.kind == "status" else StatisticalWarning)
+        warn(note, ConvergenceWarning if note.kind == "status" else StatisticalWarning)
 
 
 def _frames_up_to_user() -> Iterator[FrameType]:

@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 from ..files import PathLike
-from ..fitters.state import FitterState
 from ..storage.document import read_document, write_document
 from ..storage.models import describe_model, rebuild_model
 from ..storage.values import ModelFileError, decode, encode
+from .state import FitterState
 
 
 class Saving(FitterState):

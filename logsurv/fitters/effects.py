@@ -11,12 +11,12 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ..data.errors import unknown_column
-from ..fitters.fitting import Fitting
-from ..fitters.model import FittedModel
-from ..fitters.predictions import Predictions
-from ..fitters.results import Results
+from ..model.record import FittedModel
 from ..plotting.curves import draw_curves
 from ..plotting.effects import draw_coefficients
+from .fitting import Fitting
+from .predictions import Predictions
+from .results import Results
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

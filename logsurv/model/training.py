@@ -18,8 +18,8 @@ from ..data.dataset import Dataset
 from ..data.design import INTERCEPT
 from ..data.errors import DataError, listing
 from .layout import Family, Layout
-from .model import FittedModel, Training
 from .notes import notes_on
+from .record import FittedModel, Training
 
 _OPTION_NAMES = {
     **dict.fromkeys(["maxiter", "max_steps", "max_iterations"], "max_iterations"),

@@ -11,7 +11,7 @@ from lifelines.utils import concordance_index, k_fold_cross_validation
 
 import logsurv
 from logsurv.core.problem import Response
-from logsurv.fitters.concordance import concordance
+from logsurv.model.concordance import concordance
 
 ROSSI = load("rossi")
 SHARED = ["WeibullAFTFitter", "LogNormalAFTFitter", "LogLogisticAFTFitter"]

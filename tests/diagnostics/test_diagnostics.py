@@ -11,9 +11,9 @@ from scipy import integrate, optimize, stats
 from logsurv import FrechetAFTFitter, LNGEFWFitter, LogLogisticAFTFitter, WeibullAFTFitter
 from logsurv.core.problem import Response
 from logsurv.diagnostics import envelope
-from logsurv.diagnostics.censoring import Observation
 from logsurv.diagnostics.nonparametric import cox_snell_curve, empirical_survival
 from logsurv.diagnostics.residuals import KINDS
+from logsurv.model.observation import Observation
 
 
 def test_residuals_follow_their_definitions():

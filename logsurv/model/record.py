@@ -19,18 +19,11 @@ from ..core.problem import Estimate, Problem
 from ..core.search import Settings
 from ..data.dataset import Dataset, Recipe
 from ..families.law import ErrorLaw
+from ..messages import Note
 from .concordance import concordance
 from .layout import Family, Layout
 
 _MOST_DEFAULT_TIMES = 1000
-
-
-@dataclass(frozen=True)
-class Note:
-    """A doubt about a fit. `kind` is "status", "few events" or "data"."""
-
-    kind: str
-    text: str
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,8 @@ from ..data.dataset import Dataset
 from ..data.errors import listing
 from ..families.catalog import CLASSICAL
 from ..families.law import ErrorLaw
-from .model import FittedModel, Note
+from ..messages import Note
+from .record import FittedModel
 
 EVENTS_PER_PARAMETER = 5
 EVENTS_FOR_SHAPES = 50

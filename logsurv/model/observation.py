@@ -9,8 +9,8 @@ import numpy as np
 from .._types import Array
 from ..core.lifetimes import Lifetimes
 from ..core.problem import Problem, Response
+from ..core.product_limit import hazard_steps
 from ..data.limits import check_design_size
-from .nonparametric import hazard_steps
 
 _NEIGHBOURS = 2
 

@@ -7,8 +7,8 @@ from lifelines.exceptions import ConvergenceError, ConvergenceWarning, Statistic
 from statsmodels.tools.numdiff import approx_hess3
 
 from logsurv import LNGEFWFitter, LogBurrXIIFitter, LTLFFitter, LTLGWFitter, WeibullAFTFitter, compare
-from logsurv.api.models import fitter_named
 from logsurv.distributions import lngefw
+from logsurv.fitters.laws import fitter_named
 
 
 @pytest.mark.parametrize(

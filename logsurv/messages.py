@@ -1,0 +1,108 @@
+"""Errors and notes as data, so that Python, the command and the report can each word them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Literal, TypeVar
+
+Face = Literal["python", "command", "report"]
+Raised = TypeVar("Raised", bound=BaseException)
+
+# Any other flag is the argument's name with hyphens, less "_col".
+_FLAGS = {
+    "lower_bound_col": "lower",
+    "upper_bound_col": "upper",
+    "n_simulations": "simulations",
+    "n_jobs": "jobs",
+    "random_state": "seed",
+}
+
+
+@dataclass(frozen=True)
+class Option:
+    """An argument that a message names, perhaps with a value. True is the value of a switch."""
+
+    name: str
+    value: Any = None
+
+    def worded(self, face: Face) -> str:
+        """Return ``missing='drop'``, ``--missing drop`` or ``the setting "missing: drop"``."""
+        if face == "python":
+            return f"{self.name}={'' if self.value is None else repr(self.value)}"
+        name = _FLAGS.get(self.name, self.name.removesuffix("_col"))
+        values = self.value if isinstance(self.value, list | tuple) else [self.value]
+        shown = "" if self.value is None or self.value is True else " ".join(map(_word, values))
+        if face == "command":
+            return f"--{name.replace('_', '-')} {shown}".rstrip()
+        return f'the setting "{name.replace("_", " ")}{": " * bool(shown)}{shown}"'
+
+
+@dataclass(frozen=True)
+class Phrase:
+    """Words that differ by face. The report's are the command's unless given."""
+
+    python: str
+    command: str = ""
+    report: str | None = None
+
+    def worded(self, face: Face) -> str:
+        """Return the words for one face."""
+        if face == "python":
+            return self.python
+        return self.report if face == "report" and self.report is not None else self.command
+
+
+Part = str | Option | Phrase
+
+
+@dataclass(frozen=True, init=False)
+class Note:
+    """What is wrong or doubtful, and what to do about it.
+
+    Attributes
+    ----------
+    kind : str
+        What it is about, such as "status", "few events", "data", "missing" or "reading".
+    problem : str
+        The same on every face. It may quote the user's text.
+    remedy : tuple of str, Option and Phrase
+        Joined without spaces.
+    column : optional
+        The one column that it concerns, if there is one.
+    """
+
+    kind: str
+    problem: str
+    remedy: tuple[Part, ...]
+    column: Any
+
+    def __init__(self, kind: str, problem: str, *remedy: Part, column: Any = None) -> None:
+        vars(self).update(kind=kind, problem=problem, remedy=remedy, column=column)
+
+    @property
+    def text(self) -> str:
+        """The wording for Python."""
+        return self.worded("python")
+
+    def worded(self, face: Face) -> str:
+        """Return the problem and the remedy, in the words of one face."""
+        remedy = "".join(part if isinstance(part, str) else part.worded(face) for part in self.remedy)
+        return f"{self.problem} {remedy}".strip()
+
+
+def carrying(category: type[Raised], note: Note) -> Raised:
+    """Return an error or a warning that reads as the note does in Python, and keeps it as ``.note``."""
+    raised = category(note.text)
+    vars(raised)["note"] = note
+    return raised
+
+
+def note_of(raised: BaseException | str, kind: str = "other") -> Note:
+    """Return the note that an error or a warning carries, or else one of its plain text."""
+    note = getattr(raised, "note", None)
+    return note if isinstance(note, Note) else Note(kind, str(raised))
+
+
+def _word(value: Any) -> str:
+    text = f"{value:g}" if isinstance(value, float) else str(value)
+    return text if text.replace(".", "").replace("-", "").replace("_", "").isalnum() and text != "." else repr(text)

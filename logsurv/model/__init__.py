@@ -1,0 +1,1 @@
+"""The fitted record, its training, its notes, and data simulated from it."""
