@@ -11,12 +11,19 @@ import pandas as pd
 from .._types import Array
 from ..data.errors import DataError, listing
 from ..data.limits import check_table_size
+from ..messages import Note, Option
 from .cells import MISSING_MARKS, looks_numeric, tidy
 
 _ROWS_SEARCHED = 100
 
 
-def table_in(rows: Iterable[Sequence[Any]], header_row: int | None, delimited: bool, notes: list[str]) -> pd.DataFrame:
+def table_in(
+    rows: Iterable[Sequence[Any]],
+    header_row: int | None,
+    names: Sequence[str] | None,
+    delimited: bool,
+    notes: list[Note],
+) -> pd.DataFrame:
     """Return the cells under the header, indexed by their row in the file. Empty rows and columns are left out."""
     numbers, kept, width = [], [], 0
     for number, row in enumerate(rows, start=1):
@@ -29,11 +36,21 @@ def table_in(rows: Iterable[Sequence[Any]], header_row: int | None, delimited: b
     if not kept:
         raise DataError("The file is empty.")
     grid = pd.DataFrame(kept, numbers, dtype=object)
+    if names is not None and header_row is None:
+        if len(names) != width:
+            raise DataError(f"The table has {width} columns, but {len(names)} names were given.")
+        return grid.set_axis(list(names), axis=1)
     if header_row is None:
         header_row = numbers[_header_position(grid.iloc[:_ROWS_SEARCHED].to_numpy())]
         if above := [cell for row in kept[: numbers.index(header_row)] for cell in row if cell is not None]:
             notes.append(
-                f"Row {header_row} was taken as the header, skipping {listing(above, 1)}. If not, give header_row=."
+                Note(
+                    "reading",
+                    f"Row {header_row} was taken as the header, skipping {listing(above, 1)}.",
+                    "If not, give ",
+                    Option("header_row"),
+                    ".",
+                )
             )
     elif header_row not in numbers:
         raise DataError(f"Row {header_row} is empty or past the end, so it is no header. header_row= counts from 1.")
@@ -49,7 +66,7 @@ def table_in(rows: Iterable[Sequence[Any]], header_row: int | None, delimited: b
     header = header + [None] * (width - len(header))
     body = body.loc[:, body.notna().any().to_numpy() | pd.notna(np.array(header, dtype=object))]
     if header[first := body.columns[0]] is None and _counts_rows(body[first]):
-        notes.append("The first column has no name and only numbers the rows, so it was left out.")
+        notes.append(Note("reading", "The first column has no name and only numbers the rows, so it was left out."))
         body = body.iloc[:, 1:]
     return body.set_axis([f"Unnamed: {j}" if header[j] is None else str(header[j]) for j in body.columns], axis=1)
 

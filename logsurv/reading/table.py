@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
@@ -13,10 +13,14 @@ from ..caller import warn
 from ..data.errors import DataError
 from ..data.limits import MAX_TEXT_BYTES, check_file_size
 from ..files import PathLike
+from ..messages import Note
 from .binary import parquet_frame, workbook_rows
 from .grid import table_in
+from .notes import attach, notes_of
 from .text import decode, split
 from .values import typed_table
+
+__all__ = ["notes_of", "read_table", "read_with_notes"]
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old (xls) or password-protected workbook",
@@ -68,9 +72,41 @@ def read_table(
     -------
     DataFrame
     """
+    frame, notes = read_with_notes(
+        path,
+        sheet=sheet,
+        encoding=encoding,
+        delimiter=delimiter,
+        decimal=decimal,
+        header_row=header_row,
+        na_values=na_values,
+        keep_case=keep_case,
+        number_rows=number_rows,
+    )
+    for note in notes:
+        warn(note, UserWarning)
+    attach(frame, notes)
+    return frame
+
+
+def read_with_notes(
+    path: PathLike,
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header_row: int | None = None,
+    names: Sequence[str] | None = None,
+    text_columns: Collection[str] | None = None,
+    na_values: Collection[str] | None = None,
+    keep_case: bool = False,
+    number_rows: bool = False,
+) -> tuple[pd.DataFrame, list[Note]]:
+    """Read as `read_table` does, but return the notes instead of warning of them."""
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal= must be '.' or ','; got {decimal!r}.")
-    notes: list[str] = []
+    notes: list[Note] = []
     with _seekable(Path(path)) as stream:
         size, _, head = stream.seek(0, io.SEEK_END), stream.seek(0), stream.read(16)
         stream.seek(0)
@@ -78,21 +114,22 @@ def read_table(
             raise DataError(f"The file is {other}. Save it as a plain xlsx, CSV or Parquet file.")
         if head.startswith(b"PAR1\x15") or Path(path).suffix.lower() == ".parquet":
             frame = parquet_frame(stream).rename(columns=lambda name: str(name).strip())
-            return frame.set_axis(frame.index + number_rows)
+            return frame.set_axis(frame.index + number_rows), notes
         if head.startswith(b"PK\x03\x04"):
-            cells, delimiter = table_in(workbook_rows(stream, sheet), header_row, False, notes), None
+            cells, delimiter = table_in(workbook_rows(stream, sheet), header_row, names, False, notes), None
         else:
             check_file_size(size, MAX_TEXT_BYTES, "text file")
             rows, delimiter = split(decode(stream.read(), encoding, notes), delimiter)
-            cells = table_in(rows, header_row, True, notes)
+            cells = table_in(rows, header_row, names, True, notes)
     marks = [na_values] if isinstance(na_values, str) else na_values
     frame = typed_table(cells, decimal, delimiter, marks, keep_case, notes)
+    for position, name in enumerate(cells.columns):
+        if name.casefold() in {wanted.casefold() for wanted in text_columns or ()}:
+            frame.isetitem(position, cells.iloc[:, position].map(str, na_action="ignore"))
     if empty := [name for name, column in frame.items() if column.isna().all()]:
-        notes.append(f"These columns have no values, and were left out: {', '.join(map(repr, empty))}.")
+        notes += [Note("reading", f"Column {name!r} has no values, and was left out.", column=name) for name in empty]
         frame = frame.loc[:, frame.notna().any().to_numpy()]
-    for note in notes:
-        warn(note, UserWarning)
-    return frame if number_rows else frame.reset_index(drop=True)
+    return frame if number_rows else frame.reset_index(drop=True), notes
 
 
 def _seekable(path: Path) -> BinaryIO:

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from ..data.errors import DataError
+from ..messages import Note, Option
 from .cells import looks_numeric
 
 _MARKS = (
@@ -27,7 +28,7 @@ _SAMPLE_ROWS = 200
 _END = "\x04\x04"
 
 
-def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
+def decode(content: bytes, encoding: str | None, notes: list[Note]) -> str:
     """Return the text. A code page is marked nowhere in a file, so a guess at one is added to `notes`."""
     marked = next((name for marks, name in _MARKS if content.startswith(marks)), None)
     chosen = encoding or marked or _unmarked_utf_16(content)
@@ -61,7 +62,7 @@ def _unmarked_utf_16(content: bytes) -> str | None:
     return "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
 
 
-def _decode_code_page(content: bytes, notes: list[str]) -> str:
+def _decode_code_page(content: bytes, notes: list[Note]) -> str:
     from charset_normalizer import from_bytes
 
     lenient = content.decode("utf-8", "replace")
@@ -81,8 +82,13 @@ def _decode_code_page(content: bytes, notes: list[str]) -> str:
         raise DataError("The file is not UTF-8, and its encoding cannot be told. Name it with encoding=.") from None
     example = re.findall(r"\w*[^\x00-\x7f]\w*", foreign[0].decode(name, "replace"))[:1]
     notes.append(
-        f"The file is not UTF-8, so it was read as {name}, which gives {''.join(example)!r}. "
-        "If that is wrong, name the code page with encoding=."
+        Note(
+            "reading",
+            f"The file is not UTF-8, so it was read as {name}, which gives {''.join(example)!r}.",
+            "If that is wrong, name the code page with ",
+            Option("encoding"),
+            ".",
+        )
     )
     return text
 

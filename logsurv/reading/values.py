@@ -12,6 +12,7 @@ import pandas as pd
 
 from .._types import Array
 from ..data.errors import DataError, listing, suggestion
+from ..messages import Note, Option
 from .cells import DASHES, GROUPING_SPACES, MISSING_MARKS, NUMBERS, WORDS_FOR_NO_NUMBER
 
 _MOST_CATEGORIES, _MOST_TYPOS = 100, 3
@@ -74,7 +75,7 @@ def typed_table(
     delimiter: str | None,
     marks: Collection[str] | None,
     keep_case: bool,
-    notes: list[str],
+    notes: list[Note],
 ) -> pd.DataFrame:
     """Return the table with each column as numbers, booleans or text."""
     columns = [Cells.of(column, marks) for _, column in cells.items()]
@@ -83,7 +84,7 @@ def typed_table(
     return pd.concat(typed, axis=1)
 
 
-def _decimal_mark(cells: Cells, given: str | None, proven: set[str], delimiter: str | None, notes: list[str]) -> str:
+def _decimal_mark(cells: Cells, given: str | None, proven: set[str], delimiter: str | None, notes: list[Note]) -> str:
     name, proofs = cells.column.name, cells.proofs()
     if len(proofs) == 2:
         raise DataError(f"Column {name!r} mixes decimal marks: {' and '.join(proofs.values())}. Use one throughout.")
@@ -103,13 +104,20 @@ def _decimal_mark(cells: Cells, given: str | None, proven: set[str], delimiter: 
     (mark,) = proven
     if set(doubts) != {mark}:
         notes.append(
-            f"Column {name!r} has values like {example}. They were read as thousands, since the file's decimal mark "
-            f"is {mark!r} elsewhere. If that is wrong, give decimal=."
+            Note(
+                "reading",
+                f"Column {name!r} has values like {example}. They were read as thousands, since the file's decimal "
+                f"mark is {mark!r} elsewhere.",
+                "If that is wrong, give ",
+                Option("decimal"),
+                ".",
+                column=name,
+            )
         )
     return mark
 
 
-def _typed(cells: Cells, decimal: str, keep_case: bool, notes: list[str]) -> pd.Series:
+def _typed(cells: Cells, decimal: str, keep_case: bool, notes: list[Note]) -> pd.Series:
     values, is_number, present = cells.distinct.copy(), cells.fits[decimal], ~cells.missing
     plain = str.maketrans({decimal: ".", "−": "-"} | dict.fromkeys(GROUPING_SPACES + ".,".replace(decimal, "")))
     if cells.mostly_numbers:
@@ -122,8 +130,13 @@ def _typed(cells: Cells, decimal: str, keep_case: bool, notes: list[str]) -> pd.
             _merge_case(cells, values, notes)
         if all(_WITH_UNIT.fullmatch(word) for word in words):
             notes.append(
-                f"Column {cells.column.name!r} was read as text because of values like "
-                f"{listing(values[present & ~is_number], 1)}. If it is a number, remove the units and signs."
+                Note(
+                    "reading",
+                    f"Column {cells.column.name!r} was read as text because of values like "
+                    f"{listing(values[present & ~is_number], 1)}.",
+                    "If it is a number, remove the units and signs.",
+                    column=cells.column.name,
+                )
             )
     values[cells.missing] = np.nan
     column = pd.Series(np.append(values, np.nan)[cells.codes], cells.column.index, name=cells.column.name)
@@ -132,14 +145,19 @@ def _typed(cells: Cells, decimal: str, keep_case: bool, notes: list[str]) -> pd.
     return column.infer_objects()
 
 
-def _likely_typos(column: pd.Series) -> Iterator[str]:
+def _likely_typos(column: pd.Series) -> Iterator[Note]:
     """Point to the odd value that occurs once among common ones, since it would become a category of its own."""
     counts = column.value_counts()
     common, lone = [str(value) for value in counts.index[counts > 2]], counts.index[counts == 1]
     if common and len(lone) <= _MOST_TYPOS:
         for value in lone:
             place = f"only in row {(column == value).idxmax()}"
-            yield f"Column {column.name!r} has {value!r} {place}.{suggestion(value, common) or ' Check it.'}"
+            yield Note(
+                "reading",
+                f"Column {column.name!r} has {value!r} {place}.",
+                suggestion(value, common).strip() or "Check it.",
+                column=column.name,
+            )
 
 
 def _number(cell: Any, plain: dict[int, Any]) -> Any:
@@ -149,7 +167,7 @@ def _number(cell: Any, plain: dict[int, Any]) -> Any:
     return int(text) if len(text) < 19 and text.lstrip("+-").isdigit() else float(text)
 
 
-def _merge_case(cells: Cells, values: Array, notes: list[str]) -> None:
+def _merge_case(cells: Cells, values: Array, notes: list[Note]) -> None:
     """Give values that differ only in letter case their commonest spelling."""
     spellings: dict[str, str] = {}
     merged = []
@@ -160,6 +178,12 @@ def _merge_case(cells: Cells, values: Array, notes: list[str]) -> None:
                 merged.append(f"{text!r} as {values[position]!r}")
     if merged:
         notes.append(
-            f"Letter case was ignored in column {cells.column.name!r}, reading {', '.join(merged[:3])}. "
-            "If they differ, pass keep_case=True."
+            Note(
+                "reading",
+                f"Letter case was ignored in column {cells.column.name!r}, reading {', '.join(merged[:3])}.",
+                "If they differ, pass ",
+                Option("keep_case", True),
+                ".",
+                column=cells.column.name,
+            )
         )
