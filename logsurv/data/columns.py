@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,12 @@ import pandas as pd
 from pandas.api import types
 
 from .._types import Array
+from ..messages import Option, Part, Phrase
 from .errors import DataError, listing, refuse, rows_of
 
+LEAVE_OUT = Phrase("Leave it out", "Leave it out, by naming the others with --covariates", "Leave it out")
+
+_CONVERT = Phrase("Convert it with pandas.to_numeric.", "Store them as numbers.")
 _MOST_TEXT_LEVELS = 100
 _NUMERIC_OBJECTS = ("integer", "floating", "mixed-integer-float", "boolean", "decimal")
 
@@ -24,6 +28,7 @@ class Column:
     name: Hashable
     levels: tuple[Any, ...] | None = None
     integer: bool = False
+    boolean: bool = False  # a boolean is an integer too
 
     @classmethod
     def learn(cls, values: pd.Series, declared_categorical: bool = False) -> Column:
@@ -31,31 +36,45 @@ class Column:
         if isinstance(values.dtype, pd.CategoricalDtype):
             return cls(values.name, tuple(values.cat.remove_unused_categories().cat.categories.tolist()))
         if _is_numeric(values):
-            return cls(values.name, integer=types.is_integer_dtype(values) or types.is_bool_dtype(values))
+            boolean = types.is_bool_dtype(values)
+            return cls(values.name, integer=boolean or types.is_integer_dtype(values), boolean=boolean)
         _refuse_dates(values)
-        levels = sorted(values.unique().tolist(), key=str)
+        levels = _text_levels(values)
         if not declared_categorical:
             _check_text(values, levels)
         return cls(values.name, tuple(levels))
 
     def read(self, values: pd.Series) -> Any:
-        """Return the values as a numeric array or a Categorical with the training levels."""
-        refuse(values, values.isna(), "is missing", "Fill in or drop those rows.")
+        """Return the values as an array of bool, int64 or float64, or as a Categorical with the training levels."""
+        refuse(values, values.isna(), "is missing", "Fill in or drop those rows.", kind="missing")
         if self.levels is None:
-            as_stored = isinstance(values.dtype, np.dtype) and values.dtype.kind in "bi"
-            return values.to_numpy() if as_stored else finite_numbers(values)
+            if isinstance(values.dtype, np.dtype) and values.dtype.kind in "bi":
+                return values.to_numpy(dtype=bool if values.dtype.kind == "b" else np.int64)
+            return finite_numbers(values)
         codes = pd.Index(self.levels).get_indexer(values)
         if (codes < 0).any():
             raise unseen_levels(values, codes < 0, self.levels)
         return pd.Categorical.from_codes(codes, categories=self.levels)
 
+    def read_as_trained(self, values: pd.Series) -> Any:
+        """Return the values in the type of the training column, if they fit it, however they are stored."""
+        array = self.read(values)
+        if self.levels is not None:
+            return array
+        if self.boolean and ((array == 0) | (array == 1)).all():
+            return array.astype(bool, copy=False)
+        if self.integer and (array.dtype.kind != "f" or ((array % 1 == 0) & (np.abs(array) < 2.0**63)).all()):
+            return array.astype(np.int64, copy=False)
+        return array.astype(float, copy=False)
 
-def unseen_levels(values: pd.Series, unseen: Any, levels: Any) -> DataError:
+
+def unseen_levels(values: pd.Series, unseen: Any, levels: Any, what: str = "Column") -> DataError:
     """Return the error for categories that the fit never saw."""
     return DataError(
-        f"Column {values.name!r} has the level {listing(values[np.asarray(unseen)].unique())} in "
-        f"{rows_of(values.index, unseen)}, which the fit has not seen. Recode it to one of {listing(levels, 20)}, "
-        "or refit with such rows."
+        f"{what} {values.name!r} has the level {listing(values[np.asarray(unseen)].unique())} in "
+        f"{rows_of(values.index, unseen)}, which the fit has not seen.",
+        f"Recode it to one of {listing(levels, 20)}, or refit with such rows.",
+        column=values.name,
     )
 
 
@@ -67,8 +86,9 @@ def numbers(values: pd.Series) -> Array:
         _refuse_dates(values)
         text = pd.to_numeric(values, errors="coerce").isna() & values.notna()
         problem = f"must hold numbers, but has {listing(values[text.to_numpy()].unique(), 3)}"
-        refuse(values, text, problem, "Correct those values, or mark them as missing.")
-        raise DataError(f"Column {values.name!r} holds numbers stored as text. Convert it with pandas.to_numeric.")
+        mark = Phrase("mark them as missing", "list them with --na-values", "mark them as missing")
+        refuse(values, text, problem, "Correct those values, or ", mark, ".")
+        raise _error(values, "holds numbers stored as text.", _CONVERT)
     if isinstance(values.dtype, np.dtype) and values.dtype.kind != "O":
         return values.to_numpy(dtype=float)
     return values.to_numpy(dtype=float, na_value=np.nan)
@@ -83,31 +103,40 @@ def finite_numbers(values: pd.Series) -> Array:
 
 def _is_numeric(values: pd.Series) -> bool:
     if types.is_complex_dtype(values):
-        raise DataError(f"Column {values.name!r} holds complex numbers. Use their real part or their size.")
+        raise _error(values, "holds complex numbers.", "Use their real part or their size.")
     return types.is_numeric_dtype(values) or (values.dtype == object and types.infer_dtype(values) in _NUMERIC_OBJECTS)
 
 
 def _refuse_dates(values: pd.Series) -> None:
     if types.infer_dtype(values).startswith(("date", "time", "period")):
-        raise DataError(
-            f"Column {values.name!r} holds dates or time spans. Leave it out, or convert it to a number, such as "
-            "days: (dates - origin) / pandas.Timedelta(days=1)."
+        how = Phrase(": (dates - origin) / pandas.Timedelta(days=1)")
+        raise _error(
+            values, "holds dates or time spans.", LEAVE_OUT, ", or convert it to a number, such as days", how, "."
         )
+
+
+def _text_levels(values: pd.Series) -> list[Any]:
+    try:
+        return sorted(values.unique().tolist(), key=str)
+    except TypeError:
+        raise _error(values, "holds lists or records.", LEAVE_OUT, ", or give each cell one value.") from None
 
 
 def _check_text(values: pd.Series, levels: list[Any]) -> None:
-    keep = "If it really is a category, declare it one with astype('category')."
+    declare = Phrase("astype('category')", "--categorical", Option("categorical").worded("report"))
+    keep = (" If it really is a category, declare it one with ", declare, ".")
     parsed = pd.to_numeric(pd.Series(levels, dtype=object).astype(str).str.replace(",", "."), errors="coerce")
     if parsed.notna().all():
-        raise DataError(
-            f"Column {values.name!r} holds numbers stored as text. Convert it with pandas.to_numeric. {keep}"
-        )
+        raise _error(values, "holds numbers stored as text.", _CONVERT, *keep)
     if parsed.notna().mean() > 0.5 and parsed.notna().sum() > 2:
         words = [level for level, number in zip(levels, parsed, strict=True) if np.isnan(number)]
         problem = f"holds numbers stored as text, and {listing(words, 3)}"
-        refuse(values, values.isin(words), problem, f"Correct those and convert with pandas.to_numeric. {keep}")
+        then = Phrase(" and convert with pandas.to_numeric", ", or list them with --na-values", "")
+        refuse(values, values.isin(words), problem, "Correct those", then, ".", *keep)
     if len(levels) > _MOST_TEXT_LEVELS or len(levels) > max(10, len(values) / 2):
-        raise DataError(
-            f"Column {values.name!r} has {len(levels):,} different values in {len(values):,} rows, so it looks like "
-            f"an identifier. Leave it out of the covariates. {keep}"
-        )
+        problem = f"has {len(levels):,} different values in {len(values):,} rows, so it looks like an identifier."
+        raise _error(values, problem, replace(LEAVE_OUT, python="Leave it out of the covariates"), ".", *keep)
+
+
+def _error(values: pd.Series, problem: str, *remedy: Part) -> DataError:
+    return DataError(f"Column {values.name!r} {problem}", *remedy, column=values.name)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
-from .columns import Column
-from .errors import DataError, column_of
+from .columns import LEAVE_OUT, Column
+from .errors import DataError, column_of, listing
 from .limits import check_design_size
 
 INTERCEPT = "Intercept"
@@ -27,6 +27,14 @@ class Design(Protocol):
     @property
     def names(self) -> tuple[Hashable, ...]:
         """The labels of the matrix's columns."""
+
+    @property
+    def terms(self) -> dict[str, tuple[int, ...]]:
+        """The positions of each term's columns, by its label. The intercept is left out."""
+
+    @property
+    def references(self) -> dict[Hashable, Any]:
+        """The reference level of each treatment-coded covariate."""
 
     def matrix(self, df: pd.DataFrame) -> Array:
         """Return the design matrix of a frame."""
@@ -45,9 +53,10 @@ class ColumnDesign:
     def __post_init__(self) -> None:
         for column in self.columns:
             if column.levels is not None and len(column.levels) < 2:
-                raise DataError(f"Column {column.name!r} is constant, so it has no effect to estimate. Leave it out.")
+                raise constant_column(column.name, column.levels)
             if column.name == INTERCEPT and self.intercept != "none":
-                raise DataError(f"Column {INTERCEPT!r} clashes with the model's intercept. Rename or drop it.")
+                problem = f"Column {INTERCEPT!r} clashes with the model's intercept."
+                raise DataError(problem, "Rename or drop it.", column=INTERCEPT)
 
     @property
     def names(self) -> tuple[Hashable, ...]:
@@ -61,6 +70,22 @@ class ColumnDesign:
             else:
                 names += [f"{column.name}[T.{level}]" for level in column.levels[1:]]
         return (*[INTERCEPT] * (self.intercept == "first"), *names, *[INTERCEPT] * (self.intercept == "last"))
+
+    @property
+    def terms(self) -> dict[str, tuple[int, ...]]:
+        """The positions of each covariate's columns, by its name. The intercept is left out."""
+        terms, first = {}, int(self.intercept == "first")
+        for column in self.columns:
+            width = 1 if column.levels is None else len(column.levels) - (column is not self._fully_coded)
+            if column.name != INTERCEPT:
+                terms[str(column.name)] = tuple(range(first, first + width))
+            first += width
+        return terms
+
+    @property
+    def references(self) -> dict[Hashable, Any]:
+        """The reference level of each treatment-coded covariate."""
+        return {c.name: c.levels[0] for c in self.columns if c.levels is not None and c is not self._fully_coded}
 
     def matrix(self, df: pd.DataFrame) -> Array:
         """Return the design matrix of a frame."""
@@ -88,6 +113,12 @@ class ColumnDesign:
         if self.intercept != "none" or any(column.name == INTERCEPT for column in self.columns):
             return None
         return next((column for column in self.columns if column.levels is not None), None)
+
+
+def constant_column(name: Hashable, values: Iterable[Any]) -> DataError:
+    """Return the error for a covariate that has only the one value in `values`."""
+    problem = f"Column {name!r} is constant: it is {listing(values)} in every row, so it has no effect to estimate."
+    return DataError(problem, LEAVE_OUT, ".", column=name)
 
 
 def kept_covariates(design: Design, df: pd.DataFrame, matrix: Array) -> Mapping[Hashable, Any]:

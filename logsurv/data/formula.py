@@ -1,60 +1,101 @@
-"""Design matrices from formulas, through formulaic."""
+"""Design matrices from formulas."""
 
 from __future__ import annotations
 
 import ast
 import builtins
 import math
-import warnings
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from formulaic import ModelSpec
-from formulaic.errors import DataMismatchWarning, FormulaicError
 from formulaic.transforms import TRANSFORMS
 
 from .._types import Array
-from .columns import Column, unseen_levels
+from .columns import Column
 from .design import ColumnDesign, Design
-from .errors import DataError, column_of, rows_of, suggestion, unknown_column
-from .expressions import Expression, expressions, parse
+from .encoding import count_levels, distinct_factors, encode
+from .errors import DataError, column_of
+from .evaluation import Context, Evaluator
+from .expressions import Expression, expressions, labels, parse
 from .limits import check_design_size
+from .rowwise import depends_on_others, fingerprint, made_rowwise
+from .spellings import check_code, unknown_function, unknown_name
+from .transforms import BUILT_IN, OWN
 
 _BASES = ("bs", "cc", "cr", "cs", "poly", "hashed")
 
 
 @dataclass(frozen=True)
 class FormulaDesign:
-    """A formula with its learnt knots and levels. `context` holds the user's own names that it uses."""
+    """A formula with what it learnt from the training rows.
+
+    Attributes
+    ----------
+    spec : ModelSpec
+        The formula, and the levels of its factors.
+    widths : tuple of int
+        The number of columns that each term makes.
+    bound_to : (str, str) or None
+        A factor whose values depend on other rows, and the fingerprint of the only rows that it serves.
+    """
 
     spec: ModelSpec
     columns: tuple[Column, ...]
     names: tuple[str, ...]
-    context: Mapping[str, Any]
+    widths: tuple[int, ...]
+    evaluator: Evaluator
+    bound_to: tuple[str, str] | None = None
 
     def matrix(self, df: pd.DataFrame) -> Array:
         """Return the design matrix of a frame."""
         check_design_size(len(df), len(self.names))
         if not len(df):
             return np.empty((0, len(self.names)))
-        for factor in self.declared_categories:
-            levels = self.spec.encoder_state.get(factor.text, (None, {}))[1].get("categories")
-            if levels is not None and isinstance(factor.tree, ast.Call) and isinstance(factor.tree.args[0], ast.Name):
-                values = column_of(df, factor.values[0])
-                if (unseen := ~values.isin(levels) & values.notna()).any():
-                    raise unseen_levels(values, unseen, levels)
-        matrix, spec = _materialise(self.spec, self.columns, df, self.context)
-        if tuple(spec.column_names) != self.names:
-            raise DataError(f"The formula now gives the columns {spec.column_names}, but was fitted with {self.names}.")
-        return matrix
+        data = _read(self.columns, df, self.evaluator.as_stored)
+        if self.bound_to is not None and fingerprint(data) != self.bound_to[1]:
+            raise depends_on_others(self.bound_to[0])
+        values = {f.text: self.evaluator.factor(f, data, df.index) for f in distinct_factors(self.spec.formula)}
+        encoded = encode(self.spec.formula, values, self.spec.encoder_state, df.index)
+        if encoded.names != self.names:
+            problem = f"The formula now gives the columns {encoded.names}, but was fitted with {self.names}."
+            raise DataError(problem, kind="formula")
+        return encoded.matrix
+
+    @property
+    def terms(self) -> dict[str, tuple[int, ...]]:
+        """The positions of each term's columns, by its label. The intercept is left out."""
+        label = labels(distinct_factors(self.spec.formula))
+        return {
+            ":".join(label[factor.text] for factor in term): tuple(range(end - width, end))
+            for term, width, end in zip(
+                expressions(self.spec.formula), self.widths, accumulate(self.widths), strict=True
+            )
+            if term and width
+        }
+
+    @property
+    def references(self) -> dict[Hashable, Any]:
+        """The reference level of each treatment-coded covariate. A computed factor goes by its label."""
+        factors = distinct_factors(self.spec.formula)
+        references: dict[Hashable, Any] = {}
+        label, names = labels(factors), f":{':'.join(self.names)}:"
+        for factor in factors:
+            levels = self.spec.encoder_state.get(factor.text, (None, {}))[1].get("categories", ())
+            absent = [level for level in levels if f":{label[factor.text]}[T.{level}]:" not in names]
+            if len(absent) == 1 < len(levels):
+                level = absent[0].item() if isinstance(absent[0], np.generic) else absent[0]
+                references.setdefault(factor.covariate or label[factor.text], level)
+        return references
 
     @property
     def declared_categories(self) -> list[Expression]:
         """The factors written as ``C(...)``."""
-        return [factor for term in expressions(self.spec.formula) for factor in term if factor.outer_call == "C"]
+        return [factor for factor in distinct_factors(self.spec.formula) if factor.outer_call == "C"]
 
 
 class FormulaPlan:
@@ -64,19 +105,18 @@ class FormulaPlan:
         self.formula = parse(formula, [name for name in free if isinstance(name, str)])
         self.terms = expressions(self.formula)
         self.column_names: list[Hashable] = []
-        self.context: dict[str, Any] = {}
-        for factor in (factor for term in self.terms for factor in term):
+        self.context = Context()
+        for factor in distinct_factors(self.formula):
+            for name in factor.functions:
+                if not self._resolve(name, namespace, as_value=False):
+                    raise unknown_function(name, BUILT_IN)
             for name in factor.values:
                 if name in df.columns:
                     self.column_names += [] if name in self.column_names else [name]
                 elif factor.tree is None or not self._resolve(name, namespace, as_value=True):
-                    raise unknown_column(name, df.columns)
-            for name in factor.functions:
-                if not self._resolve(name, namespace, as_value=False):
-                    raise DataError(
-                        f"The formula calls {name!r}, which is not defined.{suggestion(name, TRANSFORMS)} "
-                        "If that is part of a column's name, put the whole name between backticks."
-                    )
+                    raise unknown_name(name, factor.text, df.columns)
+            if factor.tree is not None:
+                check_code(factor.text, factor.tree)
 
     def build(self, df: pd.DataFrame) -> tuple[Design, Array]:
         """Learn the design from training rows, and return it with their matrix."""
@@ -87,55 +127,39 @@ class FormulaPlan:
             design = ColumnDesign(columns, "first")
             return design, design.matrix(df)
         ColumnDesign(columns, "none")  # refuses a category with one level, which formulaic would drop unannounced
-        by_name = {column.name: column for column in columns}
-        check_design_size(len(df), sum(math.prod(_width(f, by_name, df) for f in term) for term in self.terms))
-        matrix, spec = _materialise(ModelSpec(formula=self.formula, na_action="ignore"), columns, df, self.context)
-        for structure in spec.structure or ():
-            if structure.scoped_terms and not structure.columns:
-                raise DataError(f"The term {str(structure.term)!r} is constant, so it has no effect. Leave it out.")
-        return FormulaDesign(spec, columns, tuple(spec.column_names), self.context), matrix
+        evaluator, data, factors = Evaluator(self.context), _read(columns, df), distinct_factors(self.formula)
+        self._check_size(len(df), {factor.text: _basis_size(factor) for factor in factors})
+        values = {factor.text: evaluator.factor(factor, data, df.index, learn=True) for factor in factors}
+        self._check_size(len(df), {f.text: count_levels(values[f.text]) or _basis_size(f) for f in factors})
+        encoded = encode(self.formula, values, {}, df.index)
+        dependent = [f.text for f in factors if not made_rowwise(evaluator, f, values[f.text], data, len(df))]
+        bound_to = (dependent[0], fingerprint(data)) if dependent else None
+        spec = ModelSpec(self.formula, encoder_state=dict(encoded.encoders))
+        return FormulaDesign(spec, columns, encoded.names, encoded.widths, evaluator, bound_to), encoded.matrix
+
+    def _check_size(self, n_rows: int, widths: Mapping[str, int]) -> None:
+        check_design_size(n_rows, sum(math.prod(widths[factor.text] for factor in term) for term in self.terms))
 
     def _resolve(self, name: str, namespace: Mapping[str, Any], as_value: bool) -> bool:
         if name in TRANSFORMS:
             return True
-        # A stray Series in the caller's namespace must not stand in for a mistyped column.
-        if name in namespace and not (as_value and isinstance(namespace[name], pd.Series | pd.DataFrame)):
-            self.context[name] = namespace[name]
-            return True
-        return hasattr(builtins, name) and (not as_value or name in ("int", "float", "str", "bool"))
+        if name in namespace and not (name in OWN and namespace[name] is OWN[name]):
+            # A stray Series in the caller's namespace must not stand in for a mistyped column.
+            value = namespace[name]
+            if not isinstance(value, pd.Series | pd.DataFrame) if as_value else callable(value):
+                self.context.keep(name, value)
+                return True
+        return name in OWN or (hasattr(builtins, name) and (not as_value or name in ("int", "float", "str", "bool")))
 
 
-def _width(factor: Expression, columns: Mapping[Hashable, Column], df: pd.DataFrame) -> int:
-    """Estimate how many matrix columns a factor makes."""
-    used = [columns[name] for name in factor.values if name in columns]
-    if factor.tree is None or factor.outer_call == "Q":
-        return max((len(column.levels or [0]) for column in used), default=1)
-    if factor.outer_call == "C":
-        return max((int(df[column.name].nunique()) for column in used), default=1)
+def _read(columns: tuple[Column, ...], df: pd.DataFrame, as_stored: bool = False) -> dict[Hashable, Any]:
+    read = Column.read if as_stored else Column.read_as_trained
+    return {column.name: read(column, column_of(df, column.name)) for column in columns}
+
+
+def _basis_size(factor: Expression) -> int:
+    """Estimate how many columns a spline or a polynomial makes, before it is computed."""
     if isinstance(factor.tree, ast.Call) and factor.outer_call in _BASES:
         sizes = [*factor.tree.args, *(k.value for k in factor.tree.keywords if k.arg in ("df", "degree", "levels"))]
         return max((n.value for n in sizes if isinstance(n, ast.Constant) and isinstance(n.value, int)), default=4)
     return 1
-
-
-def _materialise(
-    spec: ModelSpec, columns: tuple[Column, ...], df: pd.DataFrame, context: Mapping[str, Any]
-) -> tuple[Array, ModelSpec]:
-    values = {column.name: column.read(column_of(df, column.name)) for column in columns}
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("error", DataMismatchWarning)
-            built = spec.get_model_matrix(pd.DataFrame(values, index=pd.RangeIndex(len(df))), context=context)
-    except DataMismatchWarning as warning:
-        levels = str(warning).partition(": ")[2].partition(". They")[0]
-        raise DataError(f"The formula meets the levels {levels}, which the fit has not seen. Recode them.") from None
-    except (FormulaicError, ValueError, TypeError) as error:
-        hint = " To predict outside the fitted range, use cr() or bs(..., extrapolation='extend')."
-        raise DataError(f"The formula cannot be evaluated: {error}{hint if 'bound' in str(error) else ''}") from None
-    matrix = np.asfortranarray(built.to_numpy(dtype=float))
-    for j in np.flatnonzero(~np.isfinite(matrix).all(axis=0)):
-        raise DataError(
-            f"The term {built.columns[j]!r} is not finite in {rows_of(df.index, ~np.isfinite(matrix[:, j]))}. "
-            "Change the transformation, or drop those rows."
-        )
-    return matrix, built.model_spec

@@ -1,4 +1,4 @@
-"""Which formula expressions a model file may hold. formulaic evaluates them, so only listed forms pass."""
+"""Which formula expressions a model file may hold. They are evaluated, so only listed forms pass."""
 
 from __future__ import annotations
 
@@ -8,16 +8,21 @@ from collections.abc import Collection
 import numpy as np
 
 from ..data.expressions import Expression
+from ..messages import Note, Phrase, carrying
 from .values import ModelFileError
 
 _STATEFUL = {"bs", "cc", "cr", "cs", "center", "poly", "scale", "standardize", "Q"}
 _CONTRASTS = {"Treatment", "Poly", "Sum", "Helmert", "Diff"}
 _TYPES = {"int", "float", "str", "bool"}
-_FUNCTIONS = {"C", "I", "log", "log2", "log10", "exp", "exp2", "exp10", "abs", "round", "pow"}
+_FUNCTIONS = {"C", "I", "log", "log2", "log10", "exp", "exp2", "exp10", "abs", "round", "pow", "arrhenius"}
 _NUMPY = {name for name, value in vars(np).items() if isinstance(value, np.ufunc)}
 _NUMPY |= {"where", "clip", "round", "digitize", "isin", "array", "pi", "e", "inf"}
-_ATTRIBUTES = {"np": _NUMPY, "contr": {"treatment", "sum", "poly", "helmert", "diff", "SAS", "custom"}}
 _METHODS = {"astype", "clip", "abs", "round", "isin", "between"}
+_ATTRIBUTES = {
+    "np": _NUMPY,
+    "pd": {"cut", "Interval", *_METHODS},  # a column may be named pd
+    "contr": {"treatment", "sum", "poly", "helmert", "diff", "SAS", "custom"},
+}
 _SYNTAX = (ast.BinOp, ast.UnaryOp, ast.Compare, ast.List, ast.Tuple, ast.Dict, ast.keyword, ast.Load)
 _OPERATORS = (ast.operator, ast.unaryop, ast.cmpop)
 
@@ -30,10 +35,12 @@ def check_expression(expression: Expression, data_names: Collection[object], own
     readable = {*data_names, *_ATTRIBUTES, *callable_names}
     known = set(expression.values) <= readable and set(expression.functions) <= callable_names
     if not known or not all(_allowed(node, own_functions) for node in ast.walk(expression.tree)):
-        raise ModelFileError(
+        problem = (
             f"The term {expression.text!r} uses more than arithmetic and the standard transformations, so a model "
-            "file cannot hold it. Compute it as a column, or move it into a function of your own."
+            "file cannot hold it."
         )
+        remedy = ("Compute it as a column", Phrase(", or move it into a function of your own"), ".")
+        raise carrying(ModelFileError, Note("model file", problem, *remedy))
 
 
 def _allowed(node: ast.AST, own_functions: Collection[str]) -> bool:
@@ -41,11 +48,6 @@ def _allowed(node: ast.AST, own_functions: Collection[str]) -> bool:
         owner = node.value.id if isinstance(node.value, ast.Name) else ""
         return node.attr in _ATTRIBUTES.get(owner, _METHODS) and owner not in own_functions
     if isinstance(node, ast.Call):
-        if isinstance(node.func, ast.Name) and node.func.id in {*_STATEFUL, *own_functions}:
-            # formulaic pastes the text of a stateful call into a string literal, which a quote could end.
-            texts = (n.value for n in ast.walk(node) if isinstance(n, ast.Constant) and isinstance(n.value, str))
-            if any(set(text) & set("\"'\\") for text in texts):
-                return False
         return isinstance(node.func, ast.Name | ast.Attribute)
     if isinstance(node, ast.Constant):
         return not isinstance(node.value, bytes)
