@@ -1,4 +1,4 @@
-"""What single cells mean: numbers in either notation, and missing-value marks."""
+"""What single cells mean: numbers in either notation, censored numbers, and missing-value marks."""
 
 from __future__ import annotations
 
@@ -6,25 +6,48 @@ import re
 import unicodedata
 from typing import Any
 
-MISSING_MARKS = ("na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "#null!", "\\n", "missing", ".", "?")
+MISSING_MARKS = frozenset(
+    {"na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "#null!", "\\n", "missing", ".", "?", "'--"}
+    | {f"[not {what}]" for what in ("available", "applicable", "evaluated", "reported")}
+    | {"[unknown]", "[discrepancy]", "[pending]"}
+)
 # These may also be categories, as in "+" or "-", or a treatment of "none".
-DASHES = ("-", "--", "–", "—")
-WORDS_FOR_NO_NUMBER = ("none", "unknown", "nd", "n.d.")
+DASHES = frozenset({"-", "--", "---", "–", "—"})
+WORDS_FOR_NO_NUMBER = frozenset({"none", "unknown", "nd", "n.d.", "not available", "not applicable", "not reported"})
+FORMULA_ERRORS = frozenset({"#div/0!", "#value!", "#ref!", "#name?", "#num!", "#spill!", "#calc!", "#error!"})
 
 # Invisible characters, and the full-width forms of ASCII.
 _LOOKALIKES = {0x200B: None, 0xFEFF: None} | {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+# How a workbook stores a carriage return. It survives in tables exported from one.
+ESCAPED_RETURN = "_x000D_"
 
 GROUPING_SPACES = " '\u2019"
 
 
-def number_pattern(decimal: str) -> re.Pattern[str]:
+def _number(decimal: str) -> str:
     """Match a number with the given decimal mark. Any other mark must separate groups of three digits."""
     point, grouping = re.escape(decimal), f"[{GROUPING_SPACES}{',' if decimal == '.' else '.'}]"
     whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{grouping}[0-9]{{3}})+)"
-    return re.compile(rf"[+\-−]?(?:(?:{whole}(?:{point}[0-9]*)?|{point}[0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)", re.I)
+    return rf"[+\-−]?(?:(?:{whole}(?:{point}[0-9]*)?|{point}[0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)"
 
 
-NUMBERS = {decimal: number_pattern(decimal) for decimal in ".,"}
+NUMBERS = {mark: re.compile(_number(mark), re.I | re.A) for mark in ".,"}
+CENSORED = {
+    mark: re.compile(rf"((?:[<>]=?|[≤≥]) ?)({_number(mark)})|({_number(mark)})( ?\+)", re.I | re.A) for mark in ".,"
+}
+TO_PLAIN = {
+    mark: str.maketrans({",": ".", "−": "-"} | dict.fromkeys(GROUPING_SPACES + ".,".replace(mark, ""))) for mark in ".,"
+}
+_NUMERIC = re.compile("|".join(pattern.pattern for pattern in (*NUMBERS.values(), *CENSORED.values())), re.I | re.A)
+
+
+class Padded(int):
+    """A whole number that its cell shows with leading zeros."""
+
+    digits = 0
+
+    def __str__(self) -> str:
+        return f"{int(self):0{self.digits}d}"
 
 
 def tidy(cell: Any) -> Any:
@@ -34,11 +57,31 @@ def tidy(cell: Any) -> Any:
     if not cell.isascii():
         # Full compatibility folding would also turn a squared ten into 102.
         cell = unicodedata.normalize("NFC", cell.translate(_LOOKALIKES))
-    return " ".join(cell.split()) or None
+    return " ".join(cell.replace(ESCAPED_RETURN, " ").split()) or None
 
 
 def looks_numeric(cell: Any) -> bool:
-    """Tell whether a cell is a number in any notation."""
+    """Tell whether a cell is a number in any notation, censored or not."""
     if isinstance(cell, str):
-        return any(pattern.fullmatch(cell.strip()) for pattern in NUMBERS.values())
+        return _NUMERIC.fullmatch(cell.strip()) is not None
     return isinstance(cell, int | float)
+
+
+def is_filled(cell: Any) -> bool:
+    """Tell whether a cell holds anything but one of the usual missing marks."""
+    if isinstance(cell, str):
+        return (folded := cell.casefold()) not in MISSING_MARKS and folded not in FORMULA_ERRORS
+    return cell is not None
+
+
+def is_comment(cell: Any) -> bool:
+    """Tell whether a row that starts with this cell may be a comment."""
+    return isinstance(cell, str) and cell.startswith("#") and is_filled(cell)
+
+
+def with_decimal_point(censored: str, mark: str) -> str:
+    """Respell the number in a cell such as ``6,5+``, and leave the rest."""
+    match = CENSORED[mark].fullmatch(censored)
+    assert match is not None
+    sign, after_sign, before_plus, plus = match.groups("")
+    return sign + (after_sign + before_plus).translate(TO_PLAIN[mark]) + plus

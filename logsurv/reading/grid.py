@@ -2,95 +2,135 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, zip_longest
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._types import Array
-from ..data.errors import DataError, listing
+from ..data.errors import DataError
 from ..data.limits import check_table_size
 from ..messages import Note, Option
-from .cells import MISSING_MARKS, looks_numeric, tidy
+from .bulk import bulk_columns
+from .cells import tidy
+from .choices import Choices
+from .column import Cells, Column
+from .heading import Heading, Merge, Row, first_rows, heading_of
+from .strays import stray_rows
+from .text import Text
+from .values import typed_columns
 
-_ROWS_SEARCHED = 100
+
+@dataclass(frozen=True)
+class Sheet:
+    """The values of a workbook's sheet from its cell A1 on, and its merged cells."""
+
+    rows: Iterable[Sequence[Any]]
+    merges: list[Merge] = field(default_factory=list)
 
 
-def table_in(
-    rows: Iterable[Sequence[Any]],
-    header_row: int | None,
-    names: Sequence[str] | None,
-    delimited: bool,
-    notes: list[Note],
-) -> pd.DataFrame:
-    """Return the cells under the header, indexed by their row in the file. Empty rows and columns are left out."""
-    numbers, kept, width = [], [], 0
+def sheet_table(sheet: Sheet, choices: Choices, notes: list[Note]) -> pd.DataFrame:
+    """Return the table in a sheet, indexed by its rows there."""
+    rows = list(_filled_rows(sheet.rows))
+    heading = heading_of(first_rows(iter(rows), choices.header_row), sheet.merges, choices, notes)
+    body = [row for row in rows if row.number > heading.end]
+    _spread(body, sheet.merges)
+    return _table(*_columns(body, choices, all_text=False), heading, None, choices, notes)
+
+
+def text_table(text: Text, choices: Choices, notes: list[Note]) -> pd.DataFrame:
+    """Return the table in a text file, indexed by its rows there."""
+    rows = _filled_rows(text.rows())
+    top = first_rows(rows, choices.header_row)
+    heading = heading_of(top, [], choices, notes)
+    sample = [row for row in top if row.number > heading.end]
+    found = bulk_columns(text, sample, heading, choices) or _columns(chain(sample, rows), choices, all_text=True)
+    return _table(*found, heading, text.delimiter, choices, notes)
+
+
+def _filled_rows(rows: Iterable[Sequence[Any]]) -> Iterator[Row]:
+    n_rows = width = 0
     for number, row in enumerate(rows, start=1):
-        cells = [tidy(cell) for cell in row]
+        cells = list(map(tidy, row))
         if cells.count(None) < len(cells):
-            numbers.append(number)
-            kept.append(cells)
-            width = max(width, len(cells))
-            check_table_size(len(kept), width)
-    if not kept:
-        raise DataError("The file is empty.")
-    grid = pd.DataFrame(kept, numbers, dtype=object)
-    if names is not None and header_row is None:
-        if len(names) != width:
-            raise DataError(f"The table has {width} columns, but {len(names)} names were given.")
-        return grid.set_axis(list(names), axis=1)
-    if header_row is None:
-        header_row = numbers[_header_position(grid.iloc[:_ROWS_SEARCHED].to_numpy())]
-        if above := [cell for row in kept[: numbers.index(header_row)] for cell in row if cell is not None]:
-            notes.append(
-                Note(
-                    "reading",
-                    f"Row {header_row} was taken as the header, skipping {listing(above, 1)}.",
-                    "If not, give ",
-                    Option("header_row"),
-                    ".",
-                )
-            )
-    elif header_row not in numbers:
-        raise DataError(f"Row {header_row} is empty or past the end, so it is no header. header_row= counts from 1.")
-    position = numbers.index(header_row)
-    header, body = kept[position], grid.iloc[position + 1 :]
-    if body.empty:
-        raise DataError(f"The file has no rows under its header, row {header_row}.")
-    if delimited and len(extra := body.index[body.iloc[:, len(header) :].notna().any(axis=1)]):
+            n_rows, width = n_rows + 1, max(width, len(cells))
+            check_table_size(n_rows, width)
+            yield Row(number, cells)
+
+
+def _spread(body: list[Row], merges: list[Merge]) -> None:
+    """Give each cell of a merged block the value that it shows. A line of text across the table stays one cell."""
+    numbers, width = [row.number for row in body], max((len(row.cells) for row in body), default=0)
+    for top, left, bottom, right in merges:
+        rows = body[bisect_left(numbers, top) : bisect_right(numbers, bottom)]
+        if not rows or rows[0].number != top or left >= len(cells := rows[0].cells):
+            continue
+        is_line = isinstance(value := cells[left], str) and cells.count(None) == len(cells) - 1
+        end = left + 1 if is_line else min(right + 1, width)
+        for row in rows:
+            row.cells.extend([None] * (end - len(row.cells)))
+            row.cells[left:end] = [value] * (end - left)
+
+
+def _columns(body: Iterable[Row], choices: Choices, all_text: bool) -> tuple[list[Column], Array]:
+    rows = list(body)
+    columns = zip_longest(*(row.cells for row in rows))
+    return [Cells.of(cells, choices.marks, all_text) for cells in columns], np.array([row.number for row in rows])
+
+
+def _table(
+    columns: list[Column], numbers: Array, heading: Heading, delimiter: str | None, choices: Choices, notes: list[Note]
+) -> pd.DataFrame:
+    empty = Cells(np.full(len(numbers), -1), np.array([], dtype=object), None, True)
+    columns = columns + [empty] * (len(heading.names) - len(columns))
+    if len(numbers) and (stray := stray_rows(columns, numbers, heading, notes)).any():
+        columns, numbers = [column.take(~stray) for column in columns], numbers[~stray]
+    if not len(numbers):
+        raise DataError(f"The file has no rows under its header, row {heading.end}.")
+    if delimiter and heading.rows:
+        _refuse_long_rows(columns[len(heading.names) :], numbers, heading)
+    header = heading.names + [None] * (len(columns) - len(heading.names))
+    used = [j for j, column in enumerate(columns) if header[j] is not None or column.present.any()]
+    if choices.names is not None:
+        # The names may or may not count the empty columns.
+        if max(used, default=0) < len(choices.names) <= len(columns):
+            used = list(range(len(choices.names)))
+        for j, name in zip(used, choices.names_for(len(used)), strict=True):
+            header[j] = name
+    names = [f"Unnamed: {j}" if header[j] is None else str(header[j]) for j in used]
+    arrays = typed_columns([columns[j] for j in used], names, numbers, delimiter, choices, notes)
+    kept = {}
+    for position, (name, values) in enumerate(zip(names, arrays, strict=True)):
+        if position == 0 and header[used[0]] is None and _counts_rows(values):
+            problem = "The first column has no name and only numbers the rows, so it was left out."
+            notes.append(Note("reading", problem))
+        elif pd.isna(values[0]) and pd.isna(values).all():
+            notes.append(Note("reading", f"Column {name!r} has no values, and was left out.", column=name))
+        else:
+            kept[position] = values
+    frame = pd.DataFrame(kept, index=numbers)
+    frame.columns = [names[position] for position in kept]
+    return frame
+
+
+def _refuse_long_rows(unnamed: list[Column], numbers: Array, heading: Heading) -> None:
+    if unnamed and (extra := np.any([_written(column) for column in unnamed], axis=0)).any():
         raise DataError(
-            f"Row {extra[0]} has more values than the header, row {header_row}, has names. Put quotation marks "
-            "around values that contain the delimiter, or give delimiter= or header_row=."
+            f"Row {numbers[extra.argmax()]} has more values than the header, row {heading.rows[0].number}, has names.",
+            "Put quotation marks around values that contain the delimiter, or give ",
+            *(Option("delimiter"), " or ", Option("header_row"), "."),
         )
-    header = header + [None] * (width - len(header))
-    body = body.loc[:, body.notna().any().to_numpy() | pd.notna(np.array(header, dtype=object))]
-    if header[first := body.columns[0]] is None and _counts_rows(body[first]):
-        notes.append(Note("reading", "The first column has no name and only numbers the rows, so it was left out."))
-        body = body.iloc[:, 1:]
-    return body.set_axis([f"Unnamed: {j}" if header[j] is None else str(header[j]) for j in body.columns], axis=1)
 
 
-def _header_position(top: Array) -> int:
-    """Choose, of the rows above the first with data, the one with the most names."""
-    filled = pd.notna(top) & ~np.isin(np.char.lower(top.astype(str)), MISSING_MARKS)
-    numeric = filled & np.vectorize(looks_numeric, otypes=[bool])(top)
-    number_columns = 2 * numeric.sum(axis=0) >= np.maximum(filled.sum(axis=0), 1)
-    is_data = 2 * numeric[:, number_columns].sum(axis=1) > number_columns.sum()
-    first_data = int(is_data.argmax()) if is_data.any() else len(top)
-    if not first_data:
-        raise DataError(
-            "The first row holds numbers, so the columns seem to have no names. Add a row of names, or if those "
-            "are the names, say so with header_row=."
-        )
-    names = (filled & ~numeric)[:first_data].sum(axis=1)
-    # Above a single column of numbers, a title is as wide as the header.
-    single = is_data.any() and filled[first_data:].any(axis=0).sum() == 1
-    return first_data - 1 if single else int(names.argmax())
+def _written(column: Column) -> Array:
+    return column.codes >= 0 if isinstance(column, Cells) else column.present
 
 
-def _counts_rows(column: pd.Series) -> bool:
-    values = pd.to_numeric(column, errors="coerce")
-    return bool(
-        values.notna().all() and (values % 1 == 0).all() and values.is_unique and values.is_monotonic_increasing
-    )
+def _counts_rows(values: Array) -> bool:
+    if values.dtype.kind not in "if" or not np.isfinite(values).all():
+        return False
+    return bool((values % 1 == 0).all() and (values[1:] > values[:-1]).all())

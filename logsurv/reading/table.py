@@ -2,33 +2,24 @@
 
 from __future__ import annotations
 
-import io
 from collections.abc import Collection, Sequence
 from pathlib import Path
-from typing import BinaryIO
 
 import pandas as pd
 
 from ..caller import warn
-from ..data.errors import DataError
-from ..data.limits import MAX_TEXT_BYTES, check_file_size
+from ..data import limits
 from ..files import PathLike
-from ..messages import Note
-from .binary import parquet_frame, workbook_rows
-from .grid import table_in
+from ..messages import Note, Option, carrying
+from .choices import Choices, texts_of
+from .containers import unpacked
+from .grid import sheet_table, text_table
 from .notes import attach, notes_of
-from .text import decode, split
-from .values import typed_table
+from .stored import PROGRAMS, parquet_table, statistics_table
+from .text import Text
+from .workbooks import calamine_sheet, xlsx_sheet
 
 __all__ = ["notes_of", "read_table", "read_with_notes"]
-
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old (xls) or password-protected workbook",
-    b"\x1f\x8b": "compressed with gzip",
-    b"%PDF": "a PDF",
-    b"$FL2": "an SPSS file",
-    b"<stata_dta>": "a Stata file",
-}
 
 
 def read_table(
@@ -42,17 +33,20 @@ def read_table(
     na_values: Collection[str] | None = None,
     keep_case: bool = False,
     number_rows: bool = False,
+    names: Sequence[str] | None = None,
+    text_columns: Collection[str] | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, xlsx or Parquet file as people save them.
+    """Read a text table, a workbook, or a Parquet, Stata, SPSS or SAS file, as people save them.
 
-    The format, encoding, delimiter, decimal mark and header are detected. Each guess that could matter
+    The format, compression, encoding, delimiter, decimal mark and header are detected. Each guess that could matter
     is reported in a warning, and a file that stays ambiguous gets an error that names the argument to give.
+    The frame keeps these notes in its ``attrs``, for `make_report` to show.
 
     Parameters
     ----------
     path : str or Path
     sheet : str, optional
-        The name of a sheet, if several have data.
+        The name of a sheet, if several have data, or of a file in a zip archive.
     encoding : str, optional
         Such as "cp1250".
     delimiter : str, optional
@@ -67,6 +61,10 @@ def read_table(
         Whether values that differ only in letter case, such as "AA" and "Aa", are different.
     number_rows : bool
         Index the frame by each row's number in the file, so that errors about rows point into the spreadsheet.
+    names : list of str, optional
+        A name for each column, for a file without a header. They replace a header that it has.
+    text_columns : list of str, optional
+        Columns to keep as they are written, such as identifiers like 007.
 
     Returns
     -------
@@ -82,6 +80,8 @@ def read_table(
         na_values=na_values,
         keep_case=keep_case,
         number_rows=number_rows,
+        names=names,
+        text_columns=text_columns,
     )
     for note in notes:
         warn(note, UserWarning)
@@ -105,36 +105,22 @@ def read_with_notes(
 ) -> tuple[pd.DataFrame, list[Note]]:
     """Read as `read_table` does, but return the notes instead of warning of them."""
     if decimal not in (None, ".", ","):
-        raise ValueError(f"decimal= must be '.' or ','; got {decimal!r}.")
+        problem = f"The decimal mark cannot be {decimal!r}."
+        raise carrying(ValueError, Note("reading", problem, Option("decimal"), " must be '.' or ','."))
+    lists = texts_of(names), texts_of(text_columns) or [], texts_of(na_values)
+    choices = Choices(encoding, decimal, header_row, *lists, keep_case)
     notes: list[Note] = []
-    with _seekable(Path(path)) as stream:
-        size, _, head = stream.seek(0, io.SEEK_END), stream.seek(0), stream.read(16)
-        stream.seek(0)
-        if other := next((name for start, name in _OTHER_FORMATS.items() if head.startswith(start)), None):
-            raise DataError(f"The file is {other}. Save it as a plain xlsx, CSV or Parquet file.")
-        if head.startswith(b"PAR1\x15") or Path(path).suffix.lower() == ".parquet":
-            frame = parquet_frame(stream).rename(columns=lambda name: str(name).strip())
-            return frame.set_axis(frame.index + number_rows), notes
-        if head.startswith(b"PK\x03\x04"):
-            cells, delimiter = table_in(workbook_rows(stream, sheet), header_row, names, False, notes), None
+    with unpacked(Path(path), sheet, notes) as (plain, kind, sheet):
+        if kind == "parquet":
+            frame = parquet_table(plain, choices, notes)
+        elif kind in PROGRAMS:
+            frame = statistics_table(plain, kind, choices, notes)
+        elif kind == "text":
+            limits.check_file_size(plain.stat().st_size, limits.MAX_TEXT_BYTES, "text file")
+            frame = text_table(Text.of(plain.read_bytes(), encoding, delimiter, notes), choices, notes)
         else:
-            check_file_size(size, MAX_TEXT_BYTES, "text file")
-            rows, delimiter = split(decode(stream.read(), encoding, notes), delimiter)
-            cells = table_in(rows, header_row, names, True, notes)
-    marks = [na_values] if isinstance(na_values, str) else na_values
-    frame = typed_table(cells, decimal, delimiter, marks, keep_case, notes)
-    for position, name in enumerate(cells.columns):
-        if name.casefold() in {wanted.casefold() for wanted in text_columns or ()}:
-            frame.isetitem(position, cells.iloc[:, position].map(str, na_action="ignore"))
-    if empty := [name for name, column in frame.items() if column.isna().all()]:
-        notes += [Note("reading", f"Column {name!r} has no values, and was left out.", column=name) for name in empty]
-        frame = frame.loc[:, frame.notna().any().to_numpy()]
-    return frame if number_rows else frame.reset_index(drop=True), notes
-
-
-def _seekable(path: Path) -> BinaryIO:
-    stream = path.open("rb")
-    if path.is_file():
-        return stream
-    with stream:
-        return io.BytesIO(stream.read(MAX_TEXT_BYTES + 1))
+            cells = xlsx_sheet(plain, sheet) if kind == "xlsx" else calamine_sheet(plain, kind, sheet)
+            frame = sheet_table(cells, choices, notes)
+    if not number_rows:
+        frame.index = pd.RangeIndex(len(frame))
+    return frame, notes

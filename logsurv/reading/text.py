@@ -8,12 +8,13 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
 
 from ..data.errors import DataError
-from ..messages import Note, Option
-from .cells import looks_numeric
+from ..messages import Note, Option, Part
+from .cells import is_comment, looks_numeric
 
 _MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
@@ -24,35 +25,84 @@ _CODE_PAGES = [f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1255, 
 # A tie goes to the character that is rarer inside a cell.
 _DELIMITERS = "\t;|,"
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-_SAMPLE_ROWS = 200
+_SAMPLE_ROWS, _SAMPLE_BYTES, _FEWEST_ROWS = 200, 100_000, 8
 _END = "\x04\x04"
 
 
-def decode(content: bytes, encoding: str | None, notes: list[Note]) -> str:
-    """Return the text. A code page is marked nowhere in a file, so a guess at one is added to `notes`."""
+@dataclass(frozen=True)
+class Text:
+    """A file's content as UTF-8 with line feeds, and its delimiter."""
+
+    content: bytes
+    delimiter: str
+
+    @classmethod
+    def of(cls, content: bytes, encoding: str | None, delimiter: str | None, notes: list[Note]) -> Text:
+        """Detect what was not given. A code page is marked nowhere in a file, so a guess at one is noted."""
+        content = _as_utf_8(content, encoding, notes)
+        if b"\r" in content:
+            content = _with_line_feeds(content)
+        if declared := re.match(rb'"?sep=([ -~\t])"?[ \t]*(?=\n)', content):
+            content, delimiter = content[declared.end() :], delimiter or declared[1].decode()
+        delimiter = _DELIMITER_NAMES.get(delimiter or "", delimiter) or _find_delimiter(_sample(content))
+        if len(delimiter) != 1 or delimiter in '"\r\n':
+            problem = f"The delimiter {delimiter!r} cannot be used."
+            raise DataError(problem, Option("delimiter"), " must be one character, or 'tab'.")
+        return cls(content, delimiter)
+
+    def rows(self) -> Iterator[list[str]]:
+        """Yield the rows. A quotation mark left open would swallow those after it, and the end mark with them."""
+        number = 1
+        with contextlib.suppress(csv.Error):
+            for row in self.split(chain(map(bytes.decode, io.BytesIO(self.content)), [_END])):
+                if row == [_END]:
+                    return
+                if "\n" in "".join(row):
+                    spilled = [line for cell in row for line in cell.split("\n")[1:]]
+                    if any(_END in line or line.count(self.delimiter) >= max(len(row) - 1, 2) for line in spilled):
+                        break
+                yield row
+                number += 1
+        raise DataError(f"A quotation mark in row {number} is not closed on its line.", "Close or remove it.")
+
+    def split(self, lines: Iterable[str]) -> Iterator[list[str]]:
+        """Split some of the lines into cells."""
+        return _reader(lines, self.delimiter)
+
+    def offset_after(self, n_rows: int) -> int:
+        """Return the position in the content at which the first rows end."""
+        stream = io.BytesIO(self.content)
+        list(islice(self.split(map(bytes.decode, stream)), n_rows))
+        return stream.tell()
+
+
+def _as_utf_8(content: bytes, encoding: str | None, notes: list[Note]) -> bytes:
     marked = next((name for marks, name in _MARKS if content.startswith(marks)), None)
     chosen = encoding or marked or _unmarked_utf_16(content)
     try:
-        text = content.decode(chosen or "utf-8")
+        if chosen:
+            content = content.decode(chosen).lstrip("\ufeff").encode()
+        elif not content.isascii():
+            content.decode()
     except LookupError:
-        raise DataError(f"There is no text encoding {chosen!r}. Try encoding='utf-8' or 'cp1252'.") from None
+        remedy: tuple[Part, ...] = "Try ", Option("encoding", "utf-8"), " or ", Option("encoding", "cp1252"), "."
+        raise DataError(f"There is no text encoding {chosen!r}.", *remedy) from None
     except UnicodeError as error:
         if chosen:
-            raise DataError(f"The file is not valid {chosen} ({error}). Name its encoding with encoding=.") from None
-        text = _decode_code_page(content, notes)
-    if "\0" in text:
-        raise DataError("The file is not text. Save it as CSV or xlsx, or name its encoding with encoding=.")
-    return text.lstrip("\ufeff").rstrip("\x1a")
+            problem = f"The file is not valid {chosen} ({error})."
+            raise DataError(problem, "Name its encoding with ", Option("encoding"), ".") from None
+        if b"\0" not in content:
+            content = _decode_code_page(content, notes).encode()
+    if b"\0" in content:
+        remedy = "Save it as CSV or xlsx, or name its encoding with ", Option("encoding"), "."
+        raise DataError("The file is not text.", *remedy)
+    return content.rstrip(b"\x1a")
 
 
-def split(text: str, delimiter: str | None) -> tuple[Iterator[list[str]], str]:
-    """Return the rows and their delimiter."""
-    if declared := re.match(r'"?sep=(.)"?[ \t]*(?=[\r\n])', text):
-        text, delimiter = text[declared.end() :], delimiter or declared[1]
-    delimiter = _DELIMITER_NAMES.get(delimiter or "", delimiter) or _find_delimiter(text[:1_000_000])
-    if len(delimiter) != 1 or delimiter in '"\r\n':
-        raise DataError(f"delimiter= must be one character, or 'tab'; got {delimiter!r}.")
-    return _rows(text, delimiter), delimiter
+def _with_line_feeds(content: bytes) -> bytes:
+    if re.search(rb"\r(?!\n)", content):
+        return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return content.replace(b"\r", b"")
 
 
 def _unmarked_utf_16(content: bytes) -> str | None:
@@ -68,7 +118,9 @@ def _decode_code_page(content: bytes, notes: list[Note]) -> str:
     lenient = content.decode("utf-8", "replace")
     if len(re.findall(r"[^\x00-\x7f]", lenient)) > 2 * lenient.count("\ufffd"):
         line = lenient.count("\n", 0, lenient.index("\ufffd")) + 1
-        raise DataError(f"The file is UTF-8, except in line {line}. Retype that line, or give encoding=.")
+        raise DataError(
+            f"The file is UTF-8, except in line {line}.", "Retype that line, or give ", Option("encoding"), "."
+        )
     foreign = list(dict.fromkeys(line for line in content.splitlines() if not line.isascii()))[:1000]
     matches = from_bytes(b"\n".join(foreign), cp_isolation=_CODE_PAGES)
     best = matches.best()
@@ -79,7 +131,9 @@ def _decode_code_page(content: bytes, notes: list[Note]) -> str:
     try:
         text = content.decode(name)
     except UnicodeError:
-        raise DataError("The file is not UTF-8, and its encoding cannot be told. Name it with encoding=.") from None
+        raise DataError(
+            "The file is not UTF-8, and its encoding cannot be told.", "Name it with ", Option("encoding"), "."
+        ) from None
     example = re.findall(r"\w*[^\x00-\x7f]\w*", foreign[0].decode(name, "replace"))[:1]
     notes.append(
         Note(
@@ -93,32 +147,34 @@ def _decode_code_page(content: bytes, notes: list[Note]) -> str:
     return text
 
 
-def _reader(text: str, delimiter: str) -> Iterator[list[str]]:
-    lines = io.StringIO(text, newline="")
-    return csv.reader(map(str.strip, lines) if delimiter == " " else lines, delimiter=delimiter, skipinitialspace=True)
+def _reader(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    if delimiter == " ":
+        lines = (line.strip() + "\n" for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
-def _rows(text: str, delimiter: str) -> Iterator[list[str]]:
-    """Yield the rows. A quotation mark left open would swallow those after it, and the end mark with them."""
-    number = 1
-    with contextlib.suppress(csv.Error):
-        for row in _reader(f"{text}\n{_END}", delimiter):
-            if row == [_END]:
-                return
-            spilled = [line for cell in row if "\n" in cell or "\r" in cell for line in cell.splitlines()[1:]]
-            if any(line.endswith(_END) or line.count(delimiter) >= max(len(row) - 1, 2) for line in spilled):
-                break
-            yield row
-            number += 1
-    raise DataError(f"A quotation mark in row {number} is not closed on its line. Close or remove it.")
+def _sample(content: bytes) -> list[str]:
+    """Return the first lines, without the comments above the table."""
+    lines: list[str] = []
+    comments: list[str] = []
+    size = 0
+    for line in map(bytes.decode, io.BytesIO(content)):
+        if not lines and (is_comment(line) or line.isspace()) and len(comments) < 50 * _SAMPLE_ROWS:
+            comments.append(line)
+            continue
+        lines.append(line)
+        size += len(line)
+        if len(lines) >= _SAMPLE_ROWS or (size > _SAMPLE_BYTES and len(lines) >= _FEWEST_ROWS):
+            break
+    return lines or comments[:_SAMPLE_ROWS]
 
 
-def _find_delimiter(sample: str) -> str:
+def _find_delimiter(sample: list[str]) -> str:
     """Choose the character that splits the most rows alike. The csv module's sniffer is misled by titles."""
 
     def rows_split_alike(delimiter: str) -> int:
         try:
-            rows = [row for row in islice(_reader(sample, delimiter), _SAMPLE_ROWS) if any(row)]
+            rows = [row for row in _reader(sample, delimiter) if any(row)]
         except csv.Error:
             return 0
         widths = Counter(len(row) for row in rows if len(row) > 1)

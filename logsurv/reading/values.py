@@ -1,189 +1,235 @@
-"""Turn columns of cells into numbers and categories."""
+"""Turn columns of cells into numbers, dates and categories."""
 
 from __future__ import annotations
 
+import contextlib
+import datetime
 import re
-from collections.abc import Collection, Iterator
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._types import Array
-from ..data.errors import DataError, listing, suggestion
-from ..messages import Note, Option
-from .cells import DASHES, GROUPING_SPACES, MISSING_MARKS, NUMBERS, WORDS_FOR_NO_NUMBER
+from ..data.errors import DataError, listing, rows_of, suggestion
+from ..messages import Note, Option, Part
+from .cells import MISSING_MARKS, TO_PLAIN, with_decimal_point
+from .choices import Choices
+from .column import Cells, Column, Parsed
 
 _MOST_CATEGORIES, _MOST_TYPOS = 100, 3
 _WITH_UNIT = re.compile(r"[$€£¥<>~]? ?-?[0-9][0-9.,]* ?(%|[$€£¥]| [^\W\d]{1,6})?")
+_WHOLE = {mark: re.compile(rf"\n([^\n{mark}ei]+)(?=\n)") for mark in ".,"}
+
+
+def typed_columns(
+    columns: list[Column], names: list[str], rows: Array, delimiter: str | None, choices: Choices, notes: list[Note]
+) -> list[Array]:
+    """Return each column as numbers, dates, time spans, booleans or text."""
+    as_text = choices.text_positions(names)
+    proven: set[str] = set()
+    for j, column in enumerate(columns):
+        if isinstance(column, Parsed):
+            proven |= column.proven
+        elif column.mostly_numbers and j not in as_text:
+            proven |= column.proofs().keys()
+    arrays = []
+    for j, (name, column) in enumerate(zip(names, columns, strict=True)):
+        if isinstance(column, Parsed):
+            values = _whole_if_possible(column.values) if column.starts_whole else column.values
+        elif j in as_text:
+            values = _as_text(column, column.among(choices.marks or ()))
+        else:
+            typing = _Typing(column, name, rows, choices, notes)
+            values = typing.values(typing.decimal_mark(proven, delimiter))
+        if choices.codes and values.dtype.kind in "if" and (coded := np.isin(values, choices.codes)).any():
+            values = np.where(coded, np.nan, values)
+        arrays.append(values)
+    return arrays
+
+
+def long_integer_note(name: str, example: Any) -> Note:
+    """Say why a column of whole numbers is text."""
+    problem = f"Column {name!r} was read as text, since {example} has more digits than a number can keep."
+    return Note("reading", problem, "If it is an identifier, list it in ", Option("text_columns"), ".", column=name)
+
+
+def _whole_if_possible(numbers: Array) -> Array:
+    if numbers.dtype.kind == "f" and (numbers == np.rint(numbers)).all() and np.abs(numbers).max() < 2**53:
+        return numbers.astype(np.int64)
+    return numbers
+
+
+def _as_text(cells: Cells, missing: Array) -> Array:
+    values = np.array([*map(str, cells.distinct), np.nan], dtype=object)
+    values[:-1][missing] = np.nan
+    return values[cells.codes]
 
 
 @dataclass(frozen=True)
-class Cells:
-    """A column as its distinct values. `fits` marks those that are numbers under each decimal mark."""
+class _Typing:
+    cells: Cells
+    name: str
+    rows: Array
+    choices: Choices
+    notes: list[Note]
 
-    column: pd.Series
-    codes: Array
-    distinct: Array
-    missing: Array
-    fits: dict[str, Array]
-
-    @classmethod
-    def of(cls, column: pd.Series, marks: Collection[str] | None) -> Cells:
-        """Classify the cells of a column."""
-        codes, found = pd.factorize(column.to_numpy())
-        distinct = np.asarray(found, dtype=object)
-        texts = np.array([cell.casefold() if isinstance(cell, str) else str(cell) for cell in distinct], dtype=object)
-        stored = np.array([type(cell) in (int, float) for cell in distinct], dtype=bool)
-        fits = {
-            mark: stored | np.array([pattern.fullmatch(text) is not None for text in texts], dtype=bool)
-            for mark, pattern in NUMBERS.items()
-        }
-        if marks is None:
-            marks = [*MISSING_MARKS, *(() if "+" in texts else DASHES)]
-            words = set(texts[~fits["."] & ~fits[","]])
-            if len(words) < len(texts) and words <= {*marks, *WORDS_FOR_NO_NUMBER}:
-                marks += WORDS_FOR_NO_NUMBER
-        missing = pd.Series(texts).isin([str(mark).strip().casefold() for mark in marks]).to_numpy()
-        return cls(column, codes, distinct, missing, {mark: fit & ~missing for mark, fit in fits.items()})
-
-    @property
-    def mostly_numbers(self) -> bool:
-        """Whether numbers outnumber words among the distinct values."""
-        return bool(2 * (self.fits["."] | self.fits[","]).sum() > (~self.missing).sum())
-
-    def proofs(self) -> dict[str, str]:
-        """Return, for each decimal mark, a cell that only it can explain, if there is one."""
-        only = {".": self.fits["."] & ~self.fits[","], ",": self.fits[","] & ~self.fits["."]}
-        return {mark: self._example(only[mark]) for mark in only if only[mark].any() and self.mostly_numbers}
-
-    def doubts(self) -> dict[str, str]:
-        """Return, for each mark, a cell such as 1,234 in which it could be decimal or separate thousands."""
-        both = self.fits["."] & self.fits[","]
-        has = {m: both & np.array([isinstance(c, str) and m in c for c in self.distinct], dtype=bool) for m in ".,"}
-        return {mark: self._example(has[mark]) for mark in has if has[mark].any() and self.mostly_numbers}
-
-    def _example(self, chosen: Array) -> str:
-        first = chosen.argmax()
-        return f"{self.distinct[first]!r} in row {self.column.index[(self.codes == first).argmax()]}"
-
-
-def typed_table(
-    cells: pd.DataFrame,
-    decimal: str | None,
-    delimiter: str | None,
-    marks: Collection[str] | None,
-    keep_case: bool,
-    notes: list[Note],
-) -> pd.DataFrame:
-    """Return the table with each column as numbers, booleans or text."""
-    columns = [Cells.of(column, marks) for _, column in cells.items()]
-    proven = {mark for column in columns for mark in column.proofs()}
-    typed = [_typed(c, _decimal_mark(c, decimal, proven, delimiter, notes), keep_case, notes) for c in columns]
-    return pd.concat(typed, axis=1)
-
-
-def _decimal_mark(cells: Cells, given: str | None, proven: set[str], delimiter: str | None, notes: list[Note]) -> str:
-    name, proofs = cells.column.name, cells.proofs()
-    if len(proofs) == 2:
-        raise DataError(f"Column {name!r} mixes decimal marks: {' and '.join(proofs.values())}. Use one throughout.")
-    if given and (contrary := proofs.get("," if given == "." else ".")):
-        raise DataError(f"Column {name!r} has {contrary}, which does not fit decimal={given!r}. Correct one of them.")
-    if given or proofs:
-        return given or next(iter(proofs))
-    doubts = cells.doubts()
-    if not doubts or (delimiter == "," and "," not in doubts and "," not in proven):
-        return "."
-    example = next(iter(doubts.values()))
-    if len(proven) != 1:
-        raise DataError(
-            f"Column {name!r} has {example}, whose mark could be decimal or could separate thousands. "
-            "Name the decimal mark: decimal='.' or decimal=','."
-        )
-    (mark,) = proven
-    if set(doubts) != {mark}:
-        notes.append(
-            Note(
-                "reading",
-                f"Column {name!r} has values like {example}. They were read as thousands, since the file's decimal "
-                f"mark is {mark!r} elsewhere.",
-                "If that is wrong, give ",
-                Option("decimal"),
-                ".",
+    def decimal_mark(self, proven: set[str], delimiter: str | None) -> str:
+        given, name = self.choices.decimal, self.name
+        if not self.cells.mostly_numbers:
+            return given or "."
+        proofs = self.cells.proofs()
+        if len(proofs) == 2:
+            problem = f"Column {name!r} mixes decimal marks: {' and '.join(map(self._example, proofs.values()))}."
+            raise DataError(problem, "Use one throughout.", column=name)
+        if given and proofs and given not in proofs:
+            problem = f"Column {name!r} has {self._example(*proofs.values())}, which has another decimal mark."
+            raise DataError(
+                problem, "It does not fit ", Option("decimal", given), ". Correct one of them.", column=name
+            )
+        if given or proofs:
+            return given or next(iter(proofs))
+        doubts = self.cells.doubts()
+        if not doubts or (delimiter == "," and "," not in doubts and "," not in proven):
+            return "."
+        example = self._example(next(iter(doubts.values())))
+        if len(proven) != 1:
+            raise DataError(
+                f"Column {name!r} has {example}, whose mark could be decimal or could separate thousands.",
+                *("Name the decimal mark: ", Option("decimal", "."), " or ", Option("decimal", ","), "."),
                 column=name,
             )
-        )
-    return mark
-
-
-def _typed(cells: Cells, decimal: str, keep_case: bool, notes: list[Note]) -> pd.Series:
-    values, is_number, present = cells.distinct.copy(), cells.fits[decimal], ~cells.missing
-    plain = str.maketrans({decimal: ".", "−": "-"} | dict.fromkeys(GROUPING_SPACES + ".,".replace(decimal, "")))
-    if cells.mostly_numbers:
-        values[is_number] = [_number(cell, plain) for cell in values[is_number]]
-    if not is_number[present].all():
-        words = {str(cell).casefold() for cell in values[present]}
-        if words <= {"true", "false"}:
-            values[present] = [str(cell).casefold() == "true" for cell in values[present]]
-        elif not keep_case:
-            _merge_case(cells, values, notes)
-        if all(_WITH_UNIT.fullmatch(word) for word in words):
-            notes.append(
-                Note(
-                    "reading",
-                    f"Column {cells.column.name!r} was read as text because of values like "
-                    f"{listing(values[present & ~is_number], 1)}.",
-                    "If it is a number, remove the units and signs.",
-                    column=cells.column.name,
-                )
+        (mark,) = proven
+        if set(doubts) != {mark}:
+            self._note(
+                f"Column {name!r} has values like {example}. They were read as thousands, since the file's decimal "
+                f"mark is {mark!r} elsewhere.",
+                *("If that is wrong, give ", Option("decimal"), "."),
             )
-    values[cells.missing] = np.nan
-    column = pd.Series(np.append(values, np.nan)[cells.codes], cells.column.index, name=cells.column.name)
-    if not cells.mostly_numbers and len(values) <= _MOST_CATEGORIES:
-        notes.extend(_likely_typos(column))
-    return column.infer_objects()
+        return mark
 
+    def values(self, mark: str) -> Array:
+        cells, present = self.cells, ~self.cells.missing
+        self._note_marks()
+        if present.any() and cells.times[present].all() and (times := _times(cells)) is not None:
+            return times
+        values = np.append(cells.distinct, np.nan)
+        values[:-1][cells.missing] = np.nan
+        fits = cells.fits[mark]
+        if cells.mostly_numbers and (numbers := self._read_numbers(values[:-1], mark)) is not None:
+            return numbers
+        if not fits[present].all():
+            self._read_words(values[:-1], present & ~fits)
+        if not cells.mostly_numbers and len(cells.distinct) <= _MOST_CATEGORIES:
+            self.notes.extend(self._likely_typos(values[:-1]))
+        if not present.any():
+            return np.full(len(cells.codes), np.nan)
+        if cells.codes.min() >= 0 and all(isinstance(value, bool) for value in values[:-1]):
+            return values[:-1].astype(bool)[cells.codes]
+        return values[cells.codes]
 
-def _likely_typos(column: pd.Series) -> Iterator[Note]:
-    """Point to the odd value that occurs once among common ones, since it would become a category of its own."""
-    counts = column.value_counts()
-    common, lone = [str(value) for value in counts.index[counts > 2]], counts.index[counts == 1]
-    if common and len(lone) <= _MOST_TYPOS:
-        for value in lone:
-            place = f"only in row {(column == value).idxmax()}"
-            yield Note(
-                "reading",
-                f"Column {column.name!r} has {value!r} {place}.",
-                suggestion(value, common).strip() or "Check it.",
-                column=column.name,
+    def _read_numbers(self, values: Array, mark: str) -> Array | None:
+        """Return the whole column if it has nothing but numbers. Otherwise put those that it has among `values`."""
+        cells = self.cells
+        is_number = cells.fits[mark] & ~cells.censored
+        numbers = np.full(len(values) + 1, np.nan)
+        numbers[:-1][is_number] = list(map(float, cells.plain(is_number, mark)))
+        whole = is_number & np.where(cells.stored, cells.matching(_WHOLE["."]), cells.matching(_WHOLE[mark]))
+        if long := cells.plain(whole & (np.abs(numbers[:-1]) >= 2**53), mark):
+            if whole.all() and cells.codes.min() >= 0:
+                with contextlib.suppress(OverflowError, ValueError):
+                    return np.array(list(map(int, cells.plain(whole, mark))), dtype=np.int64)[cells.codes]
+            if lost := next((text for text in long if Decimal(text) != Decimal.from_float(float(text))), None):
+                self.notes.append(long_integer_note(self.name, lost))
+                return _as_text(cells, cells.missing)
+        if (is_number | cells.missing).all():
+            return _whole_if_possible(numbers[cells.codes]) if whole[0] else numbers[cells.codes]
+        values[is_number] = numbers[:-1][is_number]
+        values[whole] = list(map(int, numbers[:-1][whole].tolist()))
+        values[is_number & np.isin(numbers[:-1], self.choices.codes)] = np.nan
+        respelled = np.any([cells.containing(chr(code)) for code in TO_PLAIN[mark]], axis=0)
+        censored = cells.fits[mark] & cells.censored & respelled
+        values[censored] = [with_decimal_point(cell, mark) for cell in cells.distinct[censored]]
+        return None
+
+    def _read_words(self, values: Array, words: Array) -> None:
+        cells, present = self.cells, ~self.cells.missing
+        if cells.among({"true", "false"})[present].all():
+            values[present] = cells.among({"true"})[present].tolist()
+            return
+        if not self.choices.keep_case and cells.varies_in_case:
+            self._merge_case(values)
+        if all(_WITH_UNIT.fullmatch(str(cell).casefold()) for cell in values[present]):
+            problem = f"Column {self.name!r} was read as text because of values like {listing(values[words], 1)}."
+            self._note(problem, "If it is a number, remove the units and signs.")
+
+    def _note_marks(self) -> None:
+        cells, listed = self.cells, self.choices.na_values
+        if (failed := cells.failed_formulas).any():
+            where = rows_of(pd.Index(self.rows), cells.rows(failed))
+            problem = f"Column {self.name!r} has {listing(cells.distinct[failed], 3)} in {where}, read as missing."
+            self._note(problem, "If a value belongs there, correct the formula.")
+        if listed is not None and (left := cells.distinct[cells.among(MISSING_MARKS) & ~cells.missing].tolist()):
+            self._note(
+                f"Column {self.name!r} keeps {listing(left, 3)} as text, since listed missing marks replace the usual.",
+                *("If it is missing too, give ", Option("na_values", [*listed, *left]), "."),
             )
 
+    def _likely_typos(self, values: Array) -> Iterator[Note]:
+        """Point to the odd value that occurs once among common ones, since it would become a category of its own."""
+        present = np.flatnonzero(~self.cells.missing).tolist()
+        counts: Counter[Any] = Counter()
+        for code in present:
+            counts[values[code]] += self.cells.counts[code]
+        common = [str(value) for value, count in counts.most_common() if count > 2]
+        lone = [code for code in present if counts[values[code]] == 1]
+        if common and len(lone) <= _MOST_TYPOS:
+            for code in lone:
+                problem = f"Column {self.name!r} has {values[code]!r} only in row {self._first_row(code)}."
+                remedy = suggestion(values[code], common).strip() or "Check it."
+                yield Note("reading", problem, remedy, column=self.name)
 
-def _number(cell: Any, plain: dict[int, Any]) -> Any:
-    if not isinstance(cell, str):
-        return cell
-    text = cell.translate(plain)
-    return int(text) if len(text) < 19 and text.lstrip("+-").isdigit() else float(text)
+    def _merge_case(self, values: Array) -> None:
+        """Give values that differ only in letter case their commonest spelling."""
+        spellings: dict[str, str] = {}
+        merged = []
+        for position in np.argsort(-self.cells.counts, kind="stable").tolist():
+            if isinstance(text := values[position], str):
+                values[position] = spellings.setdefault(text.casefold(), text)
+                if values[position] != text:
+                    merged.append(f"{text!r} as {values[position]!r}")
+        if merged:
+            problem = f"Letter case was ignored in column {self.name!r}, reading {', '.join(merged[:3])}."
+            self._note(problem, "If they differ, pass ", Option("keep_case", True), ".")
+
+    def _example(self, code: int) -> str:
+        return f"{self.cells.distinct[code]!r} in row {self._first_row(code)}"
+
+    def _first_row(self, code: int) -> int:
+        return self.rows[(self.cells.codes == code).argmax()]
+
+    def _note(self, problem: str, *remedy: Part) -> None:
+        self.notes.append(Note("reading", problem, *remedy, column=self.name))
 
 
-def _merge_case(cells: Cells, values: Array, notes: list[Note]) -> None:
-    """Give values that differ only in letter case their commonest spelling."""
-    spellings: dict[str, str] = {}
-    merged = []
-    for position in np.argsort(-np.bincount(cells.codes + 1, minlength=len(values) + 1)[1:], kind="stable"):
-        if isinstance(text := values[position], str) and not cells.missing[position]:
-            values[position] = spellings.setdefault(text.casefold(), text)
-            if values[position] != text:
-                merged.append(f"{text!r} as {values[position]!r}")
-    if merged:
-        notes.append(
-            Note(
-                "reading",
-                f"Letter case was ignored in column {cells.column.name!r}, reading {', '.join(merged[:3])}.",
-                "If they differ, pass ",
-                Option("keep_case", True),
-                ".",
-                column=cells.column.name,
-            )
-        )
+def _times(cells: Cells) -> Array | None:
+    """Return dates or time spans, unless the column mixes them. A time of day is the span since midnight."""
+    values = [None if missing else cell for cell, missing in zip(cells.distinct, cells.missing, strict=True)] + [None]
+    dates = [isinstance(cell, datetime.date) for cell in values if cell is not None]
+    if any(dates) != all(dates):
+        return None
+    midnight = datetime.datetime.min
+    values = [midnight.combine(midnight, c) - midnight if isinstance(c, datetime.time) else c for c in values]
+    return in_nanoseconds(np.array(values, dtype="datetime64[us]" if all(dates) else "timedelta64[us]"))[cells.codes]
+
+
+def in_nanoseconds(times: Array) -> Array:
+    """Use pandas' usual unit, unless a date such as 9999-12-31 lies outside its range."""
+    try:
+        return pd.Index(times).as_unit("ns").to_numpy()
+    except ValueError:
+        return times

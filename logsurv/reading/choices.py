@@ -1,0 +1,74 @@
+"""What the caller has said about a file."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from ..data.errors import DataError, listing, unknown_column
+from ..messages import Option
+from .cells import tidy
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The arguments of `read_table` that decide what is read."""
+
+    encoding: str | None
+    decimal: str | None
+    header_row: int | None
+    names: list[str] | None
+    text_columns: list[str]
+    na_values: list[str] | None
+    keep_case: bool
+
+    @cached_property
+    def marks(self) -> frozenset[str] | None:
+        """The listed missing marks in lower case, also behind the apostrophe that spreadsheets put before text."""
+        if self.na_values is None:
+            return None
+        return frozenset(guard + _folded(mark) for mark in self.na_values for guard in ("", "'") if _folded(mark))
+
+    @cached_property
+    def codes(self) -> list[float]:
+        """The listed marks that are numbers, so that -999 also stands for -999.0."""
+        codes = []
+        for mark in self.na_values or ():
+            with contextlib.suppress(ValueError):
+                codes.append(float(mark))
+        return codes
+
+    def text_positions(self, names: Sequence[str]) -> set[int]:
+        """Find the columns to keep as text. A name that none has exactly matches whatever its case and spacing."""
+        positions = set()
+        for wanted in self.text_columns:
+            found = [j for j, name in enumerate(names) if name == wanted]
+            found = found or [j for j, name in enumerate(names) if _folded(name) == _folded(wanted)]
+            if not found:
+                raise unknown_column(wanted, names)
+            positions.update(found)
+        return positions
+
+    def names_for(self, width: int) -> list[str]:
+        """Return the given names, if there is one for each column."""
+        names = self.names or []
+        if len(names) != width:
+            problem = f"The table has {width:,} columns, and the names given are {listing(names) or 'none'}."
+            raise DataError(problem, "List one name for each column in ", Option("names"), ".")
+        return names
+
+
+def texts_of(given: Any) -> list[str] | None:
+    """Accept one value in place of a list."""
+    if given is None:
+        return None
+    return [
+        str(value) for value in (given if isinstance(given, Collection) and not isinstance(given, str) else [given])
+    ]
+
+
+def _folded(text: str) -> str:
+    return (tidy(text) or "").casefold()

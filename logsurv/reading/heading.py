@@ -1,0 +1,230 @@
+"""Find the names of the columns among the first rows of a file."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import takewhile
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..data.errors import DataError, listing
+from ..messages import Note, Option
+from .cells import DASHES, WORDS_FOR_NO_NUMBER, is_comment, is_filled, looks_numeric
+from .choices import Choices
+
+_ROWS_SEARCHED, _CELLS_SEARCHED, _FEWEST_ROWS, _MOST_COMMENTS = 100, 10_000, 8, 10_000
+_UNIT = re.compile(
+    r"[(\[]\D.*[)\]]|%|°[cfk]?|(?:in )?(?:[hdsyk]|(?:sec|second|min|minute|hr|hour|day|wk|week|mo|month|yr|year|cycle"
+    r"|mile|km|unit)s?|[kmµμnc]?[gmlv]|[kmg]pa|psi|mmhg|rpm|k?hz)(?:/\w+)?",
+    re.I,
+)
+
+
+class Row(NamedTuple):
+    """The tidy cells of a row, and its number in the file."""
+
+    number: int
+    cells: list[Any]
+
+
+class Merge(NamedTuple):
+    """A block of merged cells, by row numbers and by column positions from 0. Both ends are included."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+
+@dataclass(frozen=True)
+class Heading:
+    """The names, or None where a column has none; the rows that gave them and their units; and the last such row."""
+
+    names: list[Any]
+    rows: list[Row]
+    end: int
+
+
+def first_rows(rows: Iterator[Row], header_row: int | None) -> list[Row]:
+    """Take enough rows to tell the header from the data."""
+    top, n_rows, n_cells = [], 0, 0
+    for row in rows:
+        top.append(row)
+        if row.number >= (header_row or 0) and (not is_comment(row.cells[0]) or len(top) > _MOST_COMMENTS):
+            n_rows, n_cells = n_rows + 1, n_cells + len(row.cells)
+        if n_rows >= _ROWS_SEARCHED or (n_cells >= _CELLS_SEARCHED and n_rows >= _FEWEST_ROWS):
+            break
+    if not top:
+        raise DataError("The file is empty.")
+    return top
+
+
+def heading_of(top: list[Row], merges: Sequence[Merge], choices: Choices, notes: list[Note]) -> Heading:
+    """Choose the header, with any second row of names and any row of units."""
+    if choices.header_row is None:
+        view = _without_comments(top, choices.names is not None)
+        position = view.replaced_header() if choices.names is not None else view.header()
+    else:
+        if choices.header_row not in (numbers := [row.number for row in top]):
+            problem = f"Row {choices.header_row} is empty or past the end, so it is no header."
+            raise DataError(problem, Option("header_row"), " counts from 1.")
+        # A merged header may start above the row that was named.
+        named = numbers.index(choices.header_row)
+        position = min(named, 2) if merges else 0
+        view = _Top(top[named - position :], position + 1)
+    if position is None:
+        _note_skipped(top, view.rows[0].number, "the first row of data", notes)
+        return Heading([], [], view.rows[0].number - 1)
+    first, last = view.header_rows(position, merges, guess=choices.header_row is None)
+    start, names = view.rows[first].number, view.names(first, last, merges)
+    if choices.header_row is None:
+        _note_skipped(top, start, "the header", notes)
+        if choices.names is not None:
+            notes.append(Note("reading", f"Row {start} is a header, and the names given replace it."))
+    if last > first:
+        shown = listing(name for name in names if name is not None)
+        notes.append(Note("reading", f"Rows {start} to {view.rows[last].number} were joined into the names {shown}."))
+    while view.describes_columns(last + 1):
+        last += 1
+        number, cells = view.rows[last]
+        shown = listing((cell for cell in cells if cell is not None), 3)
+        notes.append(Note("reading", f"Row {number} was left out, since it holds units or labels: {shown}."))
+    return Heading(names, view.rows[first : last + 1], view.rows[last].number)
+
+
+def _note_skipped(top: list[Row], start: int, role: str, notes: list[Note]) -> None:
+    if above := [cell for row in top if row.number < start for cell in row.cells if cell is not None]:
+        problem = f"Row {start} was taken as {role}, skipping {listing(above, 1)}."
+        notes.append(Note("reading", problem, "If not, give ", Option("header_row"), "."))
+
+
+def _without_comments(top: list[Row], has_names: bool) -> _Top:
+    """Skip the lines that start with #, unless the last of them has the names, or they are data."""
+    comments = list(takewhile(lambda row: is_comment(row.cells[0]), top))
+    if not comments or len(comments) == len(top):
+        return _Top(top)
+    rest, last = _Top(top[len(comments) :]), comments[-1].cells
+    as_wide = len(last) == len(rest.rows[0].cells) and last[-1] is not None
+    if not has_names and (not rest.first_data or (as_wide and last[0] == "#")):
+        return _Top(top[len(comments) - 1 :])
+    if as_wide and not has_names and len(comments) == 1 and not rest.numeric.any():
+        return _Top(top)
+    return rest
+
+
+class _Top:
+    """The first rows, of which those from `first_data` on are known to be data."""
+
+    def __init__(self, rows: list[Row], known_header: int = 0) -> None:
+        self.rows = rows
+        self.cells = np.full((len(rows), max(len(row.cells) for row in rows)), None, dtype=object)
+        for i, row in enumerate(rows):
+            self.cells[i, : len(row.cells)] = row.cells
+        self.filled = np.vectorize(is_filled, otypes=[bool])(self.cells)
+        self.numeric = np.vectorize(looks_numeric, otypes=[bool])(self.cells)
+        self.words = self.filled & ~self.numeric
+        numbers, filled = self.numeric[known_header:].sum(axis=0), self.filled[known_header:].sum(axis=0)
+        self.number_columns = 2 * numbers >= np.maximum(filled, 1)
+        is_data = 2 * self.numeric[:, self.number_columns].sum(axis=1) > self.number_columns.sum()
+        is_data[:known_header] = False
+        self.first_data = int(is_data.argmax()) if is_data.any() else len(rows)
+
+    def header(self) -> int:
+        """Choose, of the rows above the first with data, the one with the most names."""
+        if not self.first_data:
+            raise DataError(
+                "The first row holds numbers, so the columns seem to have no names.",
+                *("Name them with ", Option("names"), ", or if those are the names, say so with "),
+                *(Option("header_row"), "."),
+            )
+        n_names = self.words[: self.first_data].sum(axis=1)
+        # Above a single column of numbers, a title is as wide as the header.
+        if self.filled[self.first_data :].any(axis=0).sum() == 1 and n_names.any():
+            return int(np.flatnonzero(n_names)[-1])
+        return int(n_names.argmax())
+
+    def replaced_header(self) -> int | None:
+        """Find a header in a file that was said to have none: a word above each column of numbers."""
+        if self.first_data in (0, len(self.rows)):
+            return None
+        position = self.header()
+        above = self.cells[position, self.number_columns]
+        return position if all(map(is_label, above)) and not self._recurs(position) else None
+
+    def header_rows(self, position: int, merges: Sequence[Merge], guess: bool) -> tuple[int, int]:
+        """Add the rows next to the header for as long as they name more of the columns."""
+        first = last = position
+        while lacking := self._lacking(first, last, merges):
+            for upper, wider in ((last, (first, last + 1)), (first - 1, (first - 1, last))):
+                if self._stacked(upper, merges, guess) and self._lacking(*wider, merges) < lacking:
+                    first, last = wider
+                    break
+            else:
+                break
+        # A header that is whole may still have its groups divided in the row below.
+        while self._stacked(last, merges, guess=False):
+            last += 1
+        return first, last
+
+    def names(self, first: int, last: int, merges: Sequence[Merge]) -> list[Any]:
+        """Join each column's names from top to bottom, with a group's name spread over its columns."""
+        if first == last:
+            return self.rows[first].cells
+        block = self.cells[first : last + 1].copy()
+        for i, row in enumerate(self.rows[first:last]):
+            spans = [merge for merge in merges if merge.top == row.number and merge.left < block.shape[1]]
+            for merge in spans:
+                block[i, merge.left : merge.right + 1] = block[i, merge.left]
+            for j in range(1, 0 if spans else block.shape[1]):
+                if block[i, j] is None and block[i + 1, j] is not None and block[i + 1, j - 1] is not None:
+                    block[i, j] = block[i, j - 1]
+        parts = [dict.fromkeys(str(cell) for cell in column if cell is not None) for column in block.T]
+        return [" ".join(part) or None for part in parts]
+
+    def describes_columns(self, i: int) -> bool:
+        """Tell a row of units, or of longer labels, from a subject whose numbers are not known."""
+        if i >= self.first_data or self.first_data == len(self.rows) or self.numeric[i].any() or self._recurs(i):
+            return False
+        above = self.cells[i, self.number_columns]
+        labels = [cell for cell in above if is_label(cell)]
+        return any(map(_UNIT.fullmatch, labels)) or len(set(labels)) == len(above) > 1
+
+    def _recurs(self, i: int) -> bool:
+        data = self.cells[self.first_data :]
+        return any(
+            self.cells[i, j] in data[:, j].tolist() for j in np.flatnonzero(self.words[i] & ~self.number_columns)
+        )
+
+    def _lacking(self, first: int, last: int, merges: Sequence[Merge]) -> int:
+        """Count the columns of data without a name of their own. A first column of row numbers needs none."""
+        used = self.filled[last + 1 :].any(axis=0)
+        used[0] &= bool(merges) or not self.number_columns[0] or self.filled[first : last + 1, 0].any()
+        names = [name for name, has_data in zip(self.names(first, last, merges), used, strict=False) if has_data]
+        return int(used.sum()) - len(set(names) - {None})
+
+    def _stacked(self, upper: int, merges: Sequence[Merge], guess: bool) -> bool:
+        """Tell whether a row and the next can be two rows of one header."""
+        if upper < 0 or upper + 1 >= self.first_data or self.rows[upper + 1].number != self.rows[upper].number + 1:
+            return False
+        if self.numeric[upper].any() or self._recurs(upper + 1):
+            return False
+        number, named = self.rows[upper].number, np.flatnonzero(self.filled[upper])
+        if len(named) == 1 and named[0] == self.filled.any(axis=0).argmax():
+            return False  # a title
+        if any(merge.top <= number < merge.bottom for merge in merges):
+            return True
+        merged = any(merge.top == number for merge in merges)
+        has_gaps = (self.words[upper + 1] & ~self.filled[upper]).any()
+        return bool(
+            has_gaps and (merged or guess) and self.first_data < len(self.rows) and not self.numeric[upper + 1].any()
+        )
+
+
+def is_label(cell: Any) -> bool:
+    """Tell a name or a unit from a number, a quantity and a missing mark."""
+    if not isinstance(cell, str) or not is_filled(cell) or looks_numeric(cell):
+        return False
+    return cell.casefold() not in DASHES | WORDS_FOR_NO_NUMBER and not re.match(r"[<>~$€£]? ?[0-9.,]+ ?[^\W\d]*$", cell)
