@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Sequence
 from functools import partial
 from numbers import Integral
@@ -9,19 +10,28 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .messages import Note, Option, Phrase, carrying
+
 Result = TypeVar("Result")
 
 _SECONDS_BEFORE_BAR = 2.0
 _LARGEST_BLOCK = 50
 _ROWS_PER_BLOCK = 12_000
+_NOTEBOOKS = ("ipykernel", "marimo", "pyodide_kernel")
 
 
 def progress_bar(label: str, progress: bool | None, total: int | None = None) -> Any:
-    """Return a tqdm bar. With ``progress=None`` it appears once the run proves long."""
+    """Return a tqdm bar. With ``progress=None`` it appears in a terminal or a notebook, once the run proves long."""
     from tqdm import tqdm
 
     delay = 0.0 if progress else _SECONDS_BEFORE_BAR
-    return tqdm(total=total, desc=label, disable=progress is False, delay=delay, leave=False)
+    shown = _is_watched(sys.stderr) if progress is None else progress
+    return tqdm(total=total, desc=label, disable=not shown, delay=delay, leave=False)
+
+
+def _is_watched(stream: Any) -> bool:
+    in_notebook = any(kind.__module__.partition(".")[0] in _NOTEBOOKS for kind in type(stream).__mro__)
+    return in_notebook or (hasattr(stream, "isatty") and stream.isatty())
 
 
 def run_tasks(
@@ -32,12 +42,19 @@ def run_tasks(
     sizes: Sequence[int] | None = None,
 ) -> list[Result]:
     """Return each task's result, in order."""
-    from joblib import Parallel, delayed
+    from joblib import Parallel, delayed, wrap_non_picklable_objects
+    from joblib.parallel import get_active_backend
 
     sizes = sizes or [1] * len(tasks)
     results = []
+    streams = get_active_backend()[0].supports_return_generator
+    if not streams:
+        # The multiprocessing backend returns all results at once, and its plain pickle cannot send closures.
+        tasks = [wrap_non_picklable_objects(task, keep_wrapper=False) for task in tasks]
     with progress_bar(label, progress, sum(sizes)) as bar:
-        finished = Parallel(n_jobs=n_jobs, return_as="generator")(delayed(task)() for task in tasks)
+        finished = Parallel(n_jobs=n_jobs, return_as="generator" if streams else "list")(
+            delayed(task)() for task in tasks
+        )
         for position, result in enumerate(finished):
             results.append(result)
             bar.update(sizes[position])
@@ -71,10 +88,15 @@ def generator(random_state: Any) -> np.random.Generator:
 def check_count(value: Any, name: str, least: int) -> None:
     """Refuse a count that is not a whole number of at least `least`."""
     if not isinstance(value, Integral) or int(value) < least:
-        raise ValueError(f"{name} must be a whole number, at least {least}; got {value!r}.")
+        raise _unusable(name, value, f"must be a whole number, at least {least}")
 
 
 def check_level(level: float) -> None:
     """Refuse an interval's level that is not a proper probability."""
     if not 0 < level < 1:
-        raise ValueError(f"level must lie between 0 and 1; got {level}.")
+        raise _unusable("level", level, "must lie between 0 and 1")
+
+
+def _unusable(name: str, value: Any, rule: str) -> ValueError:
+    argument = Phrase(name, Option(name).worded("command"), Option(name).worded("report"))
+    return carrying(ValueError, Note("argument", f"The value {value!r} cannot be used:", argument, f" {rule}."))

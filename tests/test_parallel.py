@@ -1,3 +1,4 @@
+import io
 import os
 import signal
 import subprocess
@@ -7,7 +8,7 @@ import joblib
 import pytest
 from helpers import ROOT, simulated
 
-from logsurv import LogBurrXIIFitter, WeibullAFTFitter, compare, likelihood_ratio_test
+from logsurv import LogBurrXIIFitter, WeibullAFTFitter, compare, likelihood_ratio_test, parallel
 
 DF = simulated(300)
 
@@ -30,6 +31,80 @@ def serial():
 
 def test_workers_do_not_change_results(serial):
     assert all(ours.equals(expected) for ours, expected in zip(replicated_work(2), serial, strict=True))
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_the_multiprocessing_backend_gives_the_same_results(serial):
+    with joblib.parallel_config(backend="multiprocessing"):
+        results = replicated_work(2)
+        assert parallel.run_tasks([lambda: 1, os.getpid], 2, None, "")[1] != os.getpid()
+    assert all(ours.equals(expected) for ours, expected in zip(results, serial, strict=True))
+
+
+OVERLAPPING_FITS = """
+from threading import Event, Thread
+from threadpoolctl import threadpool_info
+from logsurv.core.threads import row_threads
+
+def show():
+    print(max((pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"), default=1))
+
+def second():
+    with row_threads(10**6):
+        second_in.set()
+        first_out.wait()
+
+second_in, first_out, thread = Event(), Event(), Thread(target=second)
+show()
+with row_threads(10**6):
+    thread.start()
+    second_in.wait()
+    show()
+first_out.set()
+thread.join()
+show()
+"""
+
+
+def test_overlapping_fits_restore_blas():
+    two_threads = os.environ | {"OMP_NUM_THREADS": "2", "OPENBLAS_NUM_THREADS": "2"}
+    command = [sys.executable, "-c", OVERLAPPING_FITS]
+    counts = subprocess.check_output(command, cwd=ROOT, env=two_threads, text=True, timeout=120).split()
+    if counts[0] == "1":
+        pytest.skip("BLAS has one thread here")
+    assert counts == ["2", "1", "2"]
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+class Notebook(io.StringIO):
+    __module__ = "ipykernel.iostream"
+
+
+@pytest.mark.parametrize(
+    ("stream", "progress", "shown"),
+    [
+        (io.StringIO, None, False),
+        (io.StringIO, True, True),
+        (Terminal, None, True),
+        (Terminal, False, False),
+        (Notebook, None, True),
+    ],
+)
+def test_progress_is_shown_only_where_it_is_watched_or_asked_for(stream, progress, shown, monkeypatch):
+    monkeypatch.setattr(parallel, "_SECONDS_BEFORE_BAR", 0.0)
+    monkeypatch.setattr(sys, "stderr", stream())
+    assert parallel.run_tasks([int, float], None, progress, "Working") == [0, 0]
+    assert ("Working" in sys.stderr.getvalue()) == shown
+
+
+def test_a_bad_count_is_worded_for_each_face():
+    with pytest.raises(ValueError, match="n_simulations must be a whole number, at least 2") as caught:
+        parallel.check_count(1, "n_simulations", 2)
+    assert "1 cannot be used: --simulations must be" in caught.value.note.worded("command")
 
 
 def test_a_dask_cluster_gives_the_same_results(serial):

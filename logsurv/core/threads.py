@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import cache
+from threading import Lock
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,6 +19,7 @@ _FEWEST_ROWS = 3000
 # Python's lock is held between NumPy calls, which stops further threads from helping.
 _MOST_THREADS = 4
 _POOL: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
+_LIMITING_BLAS = Lock()
 
 
 @contextmanager
@@ -25,7 +27,10 @@ def row_threads(n_rows: int) -> Iterator[None]:
     """Let `map_chunks` use threads, and keep BLAS, whose products here are too thin to gain, to one."""
     with ExitStack() as stack:
         if n_rows >= _FEWEST_ROWS:
-            stack.enter_context(_libraries().limit(limits=1, user_api="blas"))
+            # The limit is the process's. A second thread would take the first's limit for the value to restore.
+            if _LIMITING_BLAS.acquire(blocking=False):
+                stack.callback(_LIMITING_BLAS.release)
+                stack.enter_context(_libraries().limit(limits=1, user_api="blas"))
             if (count := _thread_count()) > 1:
                 pool = ThreadPoolExecutor(count)
                 stack.callback(pool.shutdown, cancel_futures=True)
