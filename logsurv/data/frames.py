@@ -47,7 +47,7 @@ def _converted(column: nw.Series[Any]) -> pd.Series:
     if dtype == nw.Date:
         column = column.cast(nw.Datetime("us"))
     if column.implementation.is_pyarrow():
-        return column.to_native().to_pandas()  # narwhals' conversion turns a null category into a level
+        return _from_arrow(column.to_native())
     if not column.implementation.is_polars():
         return column.to_pandas()
     if dtype.is_nested():
@@ -60,3 +60,13 @@ def _converted(column: nw.Series[Any]) -> pd.Series:
     if isinstance(dtype, nw.Datetime) and dtype.time_zone:
         return values.dt.tz_localize("UTC").dt.tz_convert(dtype.time_zone)
     return values
+
+
+def _from_arrow(array: Any) -> pd.Series:
+    """Convert with pyarrow itself, since narwhals turns a null category into a level."""
+    import pyarrow as pa
+
+    if pa.types.is_dictionary(kind := array.type):
+        # polars writes unsigned codes, which older versions of pyarrow cannot convert.
+        array = array.cast(pa.dictionary(pa.int64(), kind.value_type, kind.ordered))
+    return array.to_pandas()
