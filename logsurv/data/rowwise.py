@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from formulaic.transforms import TRANSFORMS
 
 from .._types import Array
 from .errors import DataError
 from .evaluation import Evaluator
 from .expressions import Expression, column_name
-from .transforms import BUILT_IN, unwrapped
+from .transforms import unwrapped
 
 Data = Mapping[Hashable, Any]
 
@@ -23,7 +24,7 @@ _TOLERANCE = 1e-6  # a user's function may work in single precision
 
 def made_rowwise(evaluator: Evaluator, factor: Expression, values: Any, data: Data, n_rows: int) -> bool:
     """Tell whether a factor gives training rows the same `values` alone, if need be by keeping its summaries."""
-    if factor.tree is None or _is_standard(factor, data):
+    if factor.tree is None or _is_standard(factor.tree, data):
         return True
     data = {name: data[name] for name in factor.values if name in data}
     if _same_alone(evaluator, factor, values, data, n_rows):
@@ -51,14 +52,17 @@ def depends_on_others(factor: str) -> DataError:
     )
 
 
-def _is_standard(factor: Expression, data: Data) -> bool:
-    """Spare the check for a built-in transformation of one column, such as ``bs(age, df=4)``."""
-    match factor.tree:
-        case ast.Call(func=ast.Name(id=name), args=[first, *others], keywords=keywords) if column_name(first) in data:
+def _is_standard(node: ast.expr, data: Data) -> bool:
+    """Spare the check for arithmetic on columns and built-in transformations of it, such as ``bs(age / 10, df=4)``."""
+    match node:
+        case ast.BinOp(left, op, right) if not isinstance(op, ast.MatMult):
+            return _is_standard(left, data) and _is_standard(right, data)
+        case ast.Compare(left, [op], [right]) if not isinstance(op, ast.In | ast.NotIn):
+            return _is_standard(left, data) and _is_standard(right, data)
+        case ast.Call(ast.Name(name), [first, *others], keywords) if name in TRANSFORMS and name != "lag":
             settings = [*others, *(keyword.value for keyword in keywords)]
-            # lag() is not row-wise, but leaves a gap that is refused anyway; arrhenius() may be the user's own.
-            return name in BUILT_IN and name != "arrhenius" and all(isinstance(s, ast.Constant) for s in settings)
-    return False
+            return _is_standard(first, data) and all(isinstance(setting, ast.Constant) for setting in settings)
+    return isinstance(node, ast.Constant) or column_name(node) in data
 
 
 def _same_alone(evaluator: Evaluator, factor: Expression, values: Any, data: Data, n_rows: int) -> bool:

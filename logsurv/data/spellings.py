@@ -105,6 +105,13 @@ def check_code(factor: str, tree: ast.expr) -> None:
             case ast.BinOp(op=ast.BitXor()) if not all(map(_may_be_condition, (node.left, node.right))):
                 problem = f"In the term {factor!r}, ^ is not a power."
                 raise _error(problem, f"Write {factor.replace('^', '**')}.")
+            case (
+                ast.Call(func=ast.Name(id="log"), args=[_, _])
+                | ast.Call(func=ast.Name(id="log"), keywords=[ast.keyword("base")])
+            ):
+                raise _error(
+                    f"In the term {factor!r}, log takes no base.", "Write log2(x), log10(x) or I(log(x) / log(base))."
+                )
             case ast.Call(func=ast.Name(id="exp10")):
                 raise _error(f"In the term {factor!r}, exp10(x) would compute x**10.", "Write I(10.0**x).")
 

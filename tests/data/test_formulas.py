@@ -166,6 +166,7 @@ def test_summaries_keep_their_training_values(formula):
         "I(x.groupby(dose).transform('mean'))",
         "np.cumsum(x)",
         "I(x * weights)",
+        "np.nan_to_num(lag(x))",
     ],
 )
 def test_other_dependence_serves_the_fitted_rows_alone(term):
@@ -260,6 +261,8 @@ def test_unseen_levels_raise_in_every_thread_and_leave_the_warning_filters_alone
         ("strata(group)", "ancillary='C(x)'"),
         ("x + offset(age)", "offset_col="),
         ("sqrt(age)", "np.sqrt("),
+        ("log(age, 2)", "log2(x)"),
+        ("log(age, base=10)", "log10(x)"),
         ("exp10(x)", "I(10.0**x)"),
         ("min(age, 60)", "np.minimum"),
         ("I(smokes && drinks)", "& and |"),
