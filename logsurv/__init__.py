@@ -5,8 +5,11 @@ from .api.compare import compare
 from .api.functions import likelihood_ratio_test, load
 from .api.samples import compare_distributions, fit_distribution, fit_statistics
 from .fitters.aft import AFTFitter
+from .fitters.averaged import AveragedFitter
 from .fitters.laws import (
+    ExponentialAFTFitter,
     FrechetAFTFitter,
+    GammaAFTFitter,
     GeneralizedGammaAFTFitter,
     LNGEFWFitter,
     LogBurrXIIFitter,
@@ -20,6 +23,7 @@ from .fitters.laws import (
     TNGIWFitter,
     WeibullAFTFitter,
 )
+from .fitters.structured import GompertzFitter, ProportionalHazardsFitter, ProportionalOddsFitter, SplineFitter
 from .plotting.ranking import plot_comparison
 from .reading.table import read_table
 from .report.page import make_report
@@ -27,8 +31,12 @@ from .simulation.study import simulation_study
 
 __all__ = [
     "AFTFitter",
+    "AveragedFitter",
+    "ExponentialAFTFitter",
     "FrechetAFTFitter",
+    "GammaAFTFitter",
     "GeneralizedGammaAFTFitter",
+    "GompertzFitter",
     "LNGEFWFitter",
     "LTLFFitter",
     "LTLGWFitter",
@@ -38,6 +46,9 @@ __all__ = [
     "NEGFitter",
     "NEGIGWFitter",
     "NIWXGFitter",
+    "ProportionalHazardsFitter",
+    "ProportionalOddsFitter",
+    "SplineFitter",
     "TNGIWFitter",
     "WeibullAFTFitter",
     "__version__",

@@ -8,10 +8,16 @@ __all__ = [
     "load_ais_skinfolds202",
     "load_ball_bearings23",
     "load_bladder128",
+    "load_fans",
+    "load_gbsg",
+    "load_heart",
     "load_kevlar76",
+    "load_kidney",
     "load_leukemia",
     "load_lung",
     "load_mgus2",
+    "load_mgus2_competing",
+    "load_motors",
     "load_stanford",
     "load_turbocharger40",
     "load_veteran",
@@ -171,3 +177,70 @@ def load_windshield_service63() -> pd.DataFrame:
         ``time`` (thousands of hours).
     """
     return _read("windshield_service63")
+
+
+def load_heart() -> pd.DataFrame:
+    """Load the Stanford heart transplant data as start-stop rows (Crowley and Hu, 1977).
+
+    Returns
+    -------
+    DataFrame
+        ``id``, ``start`` and ``stop`` (days), ``event``, ``age`` (years less 48), ``surgery`` and ``transplant``,
+        which changes on the day of the operation.
+    """
+    return _read("heart")
+
+
+def load_gbsg() -> pd.DataFrame:
+    """Load the German Breast Cancer Study Group's trial.
+
+    Returns
+    -------
+    DataFrame
+        ``time`` (recurrence-free days), ``event``, ``age``, ``size`` (mm), ``grade``, ``nodes`` and ``hormon``.
+    """
+    return _read("gbsg")
+
+
+def load_kidney() -> pd.DataFrame:
+    """Load the catheter infection times of McGilchrist and Aisbett (1991).
+
+    Returns
+    -------
+    DataFrame
+        ``id`` (two rows a patient), ``time`` (days), ``event``, ``age``, ``female`` and ``disease``.
+    """
+    return _read("kidney")
+
+
+def load_mgus2_competing() -> pd.DataFrame:
+    """Load the monoclonal gammopathy cohort by first event (Kyle et al., 2002).
+
+    Returns
+    -------
+    DataFrame
+        ``time`` (months), ``cause`` (0 censored, 1 progression, 2 death before it), ``age`` and ``male``.
+    """
+    return _read("mgus2_competing")
+
+
+def load_fans() -> pd.DataFrame:
+    """Load the diesel generator fans in Meeker and Escobar (1998).
+
+    Returns
+    -------
+    DataFrame
+        ``time`` (hours) and ``event``.
+    """
+    return _read("fans")
+
+
+def load_motors() -> pd.DataFrame:
+    """Load the motor insulation life test in Meeker and Escobar (1998).
+
+    Returns
+    -------
+    DataFrame
+        ``time`` (hours), ``event`` and ``celsius``.
+    """
+    return _read("motors")

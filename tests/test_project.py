@@ -15,7 +15,8 @@ LAYERS = [
     {"model", "distributions"},
     {"diagnostics", "inference", "samples", "simulation", "storage", "reading"},
     {"plotting"},
-    {"fitters", "comparison"},
+    {"comparison"},
+    {"fitters"},
     {"api"},
     {"report"},
     {"__init__", "sklearn"},
@@ -43,5 +44,5 @@ def test_importing_leaves_heavy_libraries_unloaded():
 @pytest.mark.parametrize("path", sorted((ROOT / "datasets").glob("*.csv")), ids=lambda path: path.stem)
 def test_each_data_set_loads_as_its_credit_describes(path):
     df = getattr(datasets, f"load_{path.stem}")()
-    events = df["event"].sum() if "event" in df else len(df)
+    events = (df.get("event", df.get("cause", df.iloc[:, 0])) > 0).sum()
     assert f"| `{path.stem}` | {len(df):,} | {events} |" in (path.parent / "README.md").read_text(encoding="utf-8")

@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
-import inspect
-from collections import Counter
 from collections.abc import Hashable, Iterable
 from typing import Any
 
 import pandas as pd
 from lifelines.exceptions import StatisticalWarning
-from lifelines.fitters import ParametricRegressionFitter
 
 from ..caller import warn
-from ..comparison.ranking import Contestant, assign_folds, rank
-from ..core.criteria import CRITERIA
-from ..data.dataset import Dataset
-from ..fitters.aft import AFTFitter
-from ..fitters.laws import DEFAULT_MODELS, fitter_named
-
-_NOT_SHARED = {"self", "initial_point", "timeline", "show_progress"}
+from ..comparison.ranking import Ranking, rank
+from ..comparison.table import Rules
+from ..data.request import Request
+from ..fitters.names import candidates_of, labelled
+from ..messages import Note
 
 
 def compare(
@@ -46,7 +41,8 @@ def compare(
     models : list or dict, optional
         Names, fitter classes or fitter instances, which are left unchanged. lifelines'
         parametric regression fitters are accepted. A dict's keys label the rows. By default
-        LNGEFW, LBXII, LTLF, LTLGW, Weibull, LogNormal, LogLogistic and Frechet.
+        LNGEFW, LBXII, LTLF, LTLGW, Weibull, LogNormal, LogLogistic and Frechet. The names
+        "default", "standard", "splines" and "cure" stand for sets of models.
     criterion : {"AIC", "AICc", "BIC", "CAIC", "HQIC", "CV"}
         "CV" is minus twice the cross-validated log-likelihood.
     scale : {"time", "log_time"}
@@ -60,73 +56,28 @@ def compare(
     progress : bool, optional
         Whether to show a progress bar. By default it appears on long runs.
     **fit_arguments
-        Further arguments of the fit, such as ``entry_col`` or ``lower_bound_col``.
+        Further arguments of the fit, such as ``resolution`` or ``lower_bound_col``. With ``id_col``,
+        ``start_col`` and ``stop_col`` the rows are those of `AFTFitter.fit_time_varying`.
 
     Returns
     -------
     DataFrame
         One row a model, best first. ``delta`` is the distance from the best, ``weight`` the
         Akaike weight, and ``note`` says why a fit is doubtful or has the ``status`` "failed".
-        ``attrs["verdict"]`` reads the table in plain words.
+        ``attrs["verdict"]`` reads the table in plain words, and ``attrs["recommended"]`` labels the model to use.
     """
-    criteria = {name.casefold(): name for name in (*CRITERIA, "CV")}
-    if str(criterion).casefold() not in criteria:
-        raise ValueError(f"criterion must be one of {', '.join(criteria.values())}; got {criterion!r}.")
-    criterion = criteria[criterion.casefold()]
-    if scale not in ("time", "log_time"):
-        raise ValueError(f"scale must be 'time' or 'log_time', not {scale!r}.")
-    censoring = censoring or ("interval" if "lower_bound_col" in fit_arguments else "right")
-    if censoring not in ("right", "left", "interval"):
-        raise ValueError(f"censoring must be 'right', 'left' or 'interval', not {censoring!r}.")
-    bounds = {"lower_bound_col", "upper_bound_col"}
-    if censoring == "interval" and (duration_col is not None or not bounds <= set(fit_arguments)):
-        raise ValueError("For interval censoring give lower_bound_col= and upper_bound_col=, and no duration_col.")
-    method = AFTFitter.fit_interval_censoring if censoring == "interval" else AFTFitter.fit
-    if unknown := sorted(set(fit_arguments) - (set(inspect.signature(method).parameters) - _NOT_SHARED)):
-        raise TypeError(f"compare() takes no argument {unknown[0]!r} with {censoring} censoring.")
-    arguments = {"df": df, "duration_col": duration_col, "event_col": event_col, "formula": formula, **fit_arguments}
+    rules = Rules(criterion, scale, n_folds, random_state, n_jobs, progress)
+    outcome = {"duration_col": duration_col, "event_col": event_col, "formula": formula}
+    ranking = rank(
+        candidates_of(labelled(models)), df, Request.of("compare", censoring, **outcome, **fit_arguments), rules
+    )
+    warn_about(ranking)
+    return ranking.table
 
-    datasets: dict[tuple[bool, bool], Dataset] = {}
-    contestants = []
-    for name, fitter in labelled(models).items():
-        reader = fitter if isinstance(fitter, AFTFitter) else AFTFitter()
-        choices = (bool(reader.fit_intercept), bool(reader.model_ancillary))
-        if choices not in datasets:
-            datasets[choices] = reader._prepare(censoring, arguments)
-        contestants.append(Contestant(name, fitter, datasets[choices]))
-    folds = assign_folds(contestants[0].dataset, n_folds, random_state) if criterion == "CV" else None
-    options = {name: arguments.get(name) for name in ("robust", "fit_options")}
-    table, notes = rank(contestants, options, criterion, scale, folds, n_jobs, progress)
-    for note in notes:
+
+def warn_about(ranking: Ranking) -> None:
+    """Warn of the doubts about the data, and of a leader that is doubtful."""
+    for note in ranking.data_notes:
         warn(note, StatisticalWarning)
-    if table["note"].iloc[0]:
-        warn(table.attrs["verdict"], StatisticalWarning)
-    return table
-
-
-def labelled(models: Any) -> dict[str, Any]:
-    """Turn the `models` argument into fitters by label."""
-    if isinstance(models, dict):
-        fitters = {str(label): _instance(model) for label, model in models.items()}
-    else:
-        chosen = DEFAULT_MODELS if models is None else models if pd.api.types.is_list_like(models) else [models]
-        fitters, seen = {}, Counter[str]()
-        for fitter in map(_instance, chosen):
-            name = fitter._family.law.name if isinstance(fitter, AFTFitter) else f"lifelines.{type(fitter).__name__}"
-            seen[name] += 1
-            fitters[name if seen[name] == 1 else f"{name} #{seen[name]}"] = fitter
-    if not fitters:
-        raise ValueError("models is empty. Name at least one model, or leave the argument out.")
-    return fitters
-
-
-def _instance(model: Any) -> Any:
-    model = fitter_named(model) if isinstance(model, str) else model
-    fitter = model() if isinstance(model, type) else model
-    if isinstance(fitter, AFTFitter):
-        return fitter._unfitted_copy()
-    if not isinstance(fitter, ParametricRegressionFitter):
-        raise TypeError(
-            f"{type(fitter).__name__} is not a parametric regression fitter, so its likelihood cannot be compared."
-        )
-    return fitter
+    if ranking.criteria["note"].iloc[0]:
+        warn(Note("verdict", ranking.verdict("python")), StatisticalWarning)

@@ -8,14 +8,14 @@ from typing import Any
 from lifelines.statistics import StatisticalResult
 
 from ..files import PathLike
-from ..fitters.aft import AFTFitter
-from ..fitters.laws import ALL_MODELS
-from ..fitters.saving import restore
+from ..fitters.parametric import ParametricFitter
+from ..fitters.saving import class_named, restore
+from ..fitters.state import model_of
 from ..inference.bootstrap import Resampling
 from ..inference.nested import nested_test
 
 
-def load(path: PathLike, functions: Mapping[str, Callable[..., Any]] | None = None) -> AFTFitter:
+def load(path: PathLike, functions: Mapping[str, Callable[..., Any]] | None = None) -> Any:
     """Open a model written by `AFTFitter.save`. No code from the file is run.
 
     Parameters
@@ -26,7 +26,7 @@ def load(path: PathLike, functions: Mapping[str, Callable[..., Any]] | None = No
 
     Returns
     -------
-    AFTFitter
+    fitter
         It predicts, scores and summarises. What needs the training rows, such as an envelope, raises an error.
 
     Raises
@@ -34,13 +34,12 @@ def load(path: PathLike, functions: Mapping[str, Callable[..., Any]] | None = No
     ValueError
         If the file is damaged, is from a newer version, or needs a function that was not given.
     """
-    classes = {fitter.__name__: fitter for fitter in ALL_MODELS}
-    return restore(path, functions, lambda name: classes.get(name, AFTFitter))
+    return restore(path, functions, class_named)
 
 
 def likelihood_ratio_test(
-    null: AFTFitter,
-    alternative: AFTFitter,
+    null: ParametricFitter,
+    alternative: ParametricFitter,
     method: str = "auto",
     *,
     n_simulations: int = 199,
@@ -64,6 +63,7 @@ def likelihood_ratio_test(
     -------
     lifelines.statistics.StatisticalResult
     """
-    return nested_test(
-        null._model, alternative._model, method, Resampling(n_simulations, random_state, n_jobs, progress)
-    )
+    if not isinstance(null, ParametricFitter) or not isinstance(alternative, ParametricFitter):
+        raise TypeError("A likelihood ratio needs two single models of logsurv; an average has no parameter count.")
+    choices = Resampling(n_simulations, random_state, n_jobs, progress)
+    return nested_test(model_of(null).lead, model_of(alternative).lead, method, choices)

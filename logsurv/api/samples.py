@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -11,28 +12,34 @@ import pandas as pd
 from lifelines.exceptions import ConvergenceError
 
 from ..caller import warn_of
-from ..core.rows import row_log_likelihoods
+from ..comparison.ranking import rank
+from ..comparison.table import Rules
+from ..core.values import row_log_likelihoods
 from ..data.dataset import Dataset, prepare
 from ..data.errors import DataError, listing
+from ..data.frames import as_column
+from ..data.request import Request
 from ..data.roles import Roles
 from ..distributions.registry import PAPER_LAWS, LifetimeLaw, lifetime_law, spelling
 from ..fitters.distribution_fit import DistributionFit
-from ..fitters.laws import fitter_of
 from ..inference.bayes import sample_chains
 from ..inference.posterior import Posterior
 from ..inference.quantities import Quantities
-from ..messages import Note
-from ..model.layout import Family
+from ..messages import Note, Option, Part
+from ..model.family import Family
 from ..model.notes import notes_on
 from ..model.record import FittedModel
-from ..model.training import Method, train
+from ..model.training import Specification
 from ..parallel import generator
 from ..samples.estimators import checked_method, estimate_replicates
 from ..samples.goodness import STATISTICS, statistics
 from ..samples.ordered import Ordered
-from .compare import compare
+from .compare import warn_about
 
-_SIMPLER = "Try the simpler {} law, or rank the laws with compare_distributions()."
+_REMEDIES = {
+    "missing": "Fill them in, or leave those rows out.",
+    "event_value": "Code it 1 for an event and 0 for censoring.",
+}
 _PLAIN_LAWS = ("Weibull", "LogNormal", "LogLogistic", "Frechet", "Gompertz", "Exponential")
 
 
@@ -47,6 +54,8 @@ def fit_distribution(
     n_steps: int | None = None,
     random_state: Any = 0,
     progress: bool | None = None,
+    resolution: float | None = None,
+    rounding: str | None = None,
 ) -> DistributionFit:
     """Fit a law to one sample of lifetimes.
 
@@ -66,6 +75,8 @@ def fit_distribution(
         For "bayes": the (shape, rate) of a gamma prior for any positive parameter.
     n_steps, random_state, progress
         For "bayes", as in `AFTFitter.sample_posterior`.
+    resolution, rounding
+        As in `AFTFitter.fit`. Methods that use no likelihood put each event in the middle of its range.
 
     Returns
     -------
@@ -74,7 +85,8 @@ def fit_distribution(
     law, method = lifetime_law(law), checked_method(method)
     if method != "bayes" and (priors is not None or n_steps is not None):
         raise ValueError("priors and n_steps belong to method='bayes'.")
-    model, posterior = train(Family(law.law), _read(times, events), Method(guard=guard)), None
+    request = _request(resolution, rounding)
+    model, posterior = Specification(Family(law.law), guard=guard).train(_read(times, events, request), request), None
     if method == "bayes":
         model, posterior = _bayesian(law, model, priors, n_steps, random_state, progress)
     elif method != "mle":
@@ -82,7 +94,7 @@ def fit_distribution(
         if estimate.status == "failed":
             raise ConvergenceError(f"The {law.name} fit by {method} failed: {estimate.reason}. Try a simpler law.")
         model = replace(model, estimate=estimate)
-    notes = model.notes if method == "bayes" else notes_on(model, _SIMPLER)
+    notes = model.notes if method == "bayes" else notes_on(model, _simpler_law)
     model = replace(model, notes=(*notes, *_about_overflow(law, model)))
     warn_of(model.notes)
     return DistributionFit(law, method, model, posterior)
@@ -104,7 +116,7 @@ def fit_statistics(distribution: Any, times: Any, events: Any = None) -> pd.Seri
         Kolmogorov-Smirnov ("KS"), Cramér-von Mises ("CvM") and Anderson-Darling ("AD"), then the last two
         in Chen and Balakrishnan's form ("W*" and "A*").
     """
-    sample = Ordered.of(_read(times, events).response)
+    sample = Ordered.of(_read(times, events, _request()).response)
     return pd.Series(
         statistics(sample, distribution.logcdf(sample.times), distribution.logsf(sample.times))[0], STATISTICS
     )
@@ -121,12 +133,14 @@ def compare_distributions(
     random_state: Any = 0,
     n_jobs: int | None = None,
     progress: bool | None = None,
+    resolution: float | None = None,
+    rounding: str | None = None,
 ) -> pd.DataFrame:
     """Fit several laws to one sample by maximum likelihood, and rank them.
 
     Parameters
     ----------
-    times, events, guard
+    times, events, guard, resolution, rounding
         As in `fit_distribution`.
     laws : list, optional
         By default the five papers' laws, Weibull, lognormal, log-logistic, Fréchet, Gompertz and exponential.
@@ -142,13 +156,14 @@ def compare_distributions(
     """
     laws = (*PAPER_LAWS, *_PLAIN_LAWS) if laws is None else laws if pd.api.types.is_list_like(laws) else [laws]
     named = {spelling(law) if isinstance(law, str) else lifetime_law(law).name: lifetime_law(law) for law in laws}
-    fitters = {name: fitter_of(law.law).set_params(guard=guard) for name, law in named.items()}
+    candidates = {name: Specification(Family(law.law), guard=guard) for name, law in named.items()}
     options: dict[str, Any] = {"random_state": generator(random_state), "n_jobs": n_jobs, "progress": progress}
-    frame, dataset = _frame(times, events), _read(times, events)
-    table = compare(frame, "times", "events", models=fitters, criterion=criterion, **options)
-    rows = {}
+    with _without_options():
+        ranking = rank(candidates, _frame(times, events), _request(resolution, rounding), Rules(criterion, **options))
+    warn_about(ranking)
+    table, rows = ranking.table, {}
     for name in table.index[table["status"] != "failed"]:
-        fit = DistributionFit(named[name], "mle", fitters[name]._train(dataset, {}), None)
+        fit = DistributionFit(named[name], "mle", ranking.fits[name], None)
         rows[name] = dict(fit.statistics)
         if n_simulations:
             rows[name] |= dict(fit.goodness_of_fit(n_simulations, **options)["p_value"].add_prefix("p_"))
@@ -162,7 +177,16 @@ def compare_distributions(
     return table
 
 
+def _simpler_law(name: str) -> Part:
+    return f"Try the simpler {name} law, or rank the laws with compare_distributions()."
+
+
+def _request(resolution: float | None = None, rounding: str | None = None) -> Request:
+    return Request(Roles("right", "times", "events", resolution=resolution, rounding=rounding))
+
+
 def _frame(times: Any, events: Any) -> pd.DataFrame:
+    times, events = as_column(times), as_column(events)
     for name, values in (("times", times), ("events", times if events is None else events)):
         if np.ndim(values) != 1:
             raise DataError(
@@ -177,18 +201,22 @@ def _frame(times: Any, events: Any) -> pd.DataFrame:
     return frame
 
 
-def _read(times: Any, events: Any) -> Dataset:
+def _read(times: Any, events: Any, request: Request) -> Dataset:
+    with _without_options():
+        return prepare(_frame(times, events), request)
+
+
+@contextmanager
+def _without_options() -> Iterator[None]:
+    """Give other remedies where the fitters' name an argument that these functions lack."""
     try:
-        return prepare(_frame(times, events), Roles("right", "times", "events"))
+        yield
     except DataError as error:
-        # These functions have neither of the fitters' options that the remedies name.
-        message = str(error).replace("pass missing='drop' to ", "")
-        for remedy in (
-            ", or name the value that marks an event with event_value=",
-            ", and event_value= if you gave one",
-        ):
-            message = message.replace(remedy, "")
-        raise DataError(message) from None
+        named = {part.name for part in error.note.remedy if isinstance(part, Option)}
+        for name, remedy in _REMEDIES.items():
+            if name in named:
+                raise DataError(error.note.problem, remedy, kind=error.note.kind) from None
+        raise
 
 
 def _bayesian(law: LifetimeLaw, model: FittedModel, *options: Any) -> tuple[FittedModel, Posterior]:

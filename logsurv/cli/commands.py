@@ -15,11 +15,10 @@ from lifelines.exceptions import ConvergenceWarning, StatisticalWarning
 
 from ..api.compare import compare
 from ..api.functions import load
-from ..comparison.ranking import recommended
 from ..data.columns import finite_numbers
 from ..data.errors import column_of
 from ..fitters.aft import AFTFitter
-from ..fitters.laws import DEFAULT_MODELS, fitter_named
+from ..fitters.laws import DEFAULT_MODELS, aft_fitter_named
 from ..inference.derived import QUANTITIES
 from ..report.page import make_report
 from ..report.tables import ratio_table
@@ -65,12 +64,19 @@ def run_compare(options: Namespace) -> None:
         warnings.filterwarnings("ignore", ".* has the best |No model could", StatisticalWarning)
         table = compare(**arguments, models=models, **choices, **_workers(options))
     verdict = in_flags(table.attrs["verdict"])
-    if recommended(table) is None:
+    if table.attrs["recommended"] is None:
         raise ValueError(f"{verdict} {table['note'].iloc[0]}")
     if options.output is not None:
         write_csv(table.reset_index(), options.output)
     if options.json:
-        show_json({**table.attrs, "verdict": verdict, "recommended": recommended(table), "models": table.reset_index()})
+        show_json(
+            {
+                **table.attrs,
+                "verdict": verdict,
+                "recommended": table.attrs["recommended"],
+                "models": table.reset_index(),
+            }
+        )
         return
     criteria = dict.fromkeys(["AIC", "BIC", "HQIC", table.attrs["criterion"]])
     shown = table[["n_params", "log_likelihood", *criteria, "delta", "weight", "status"]].rename_axis(None)
@@ -141,7 +147,7 @@ COMMANDS = {"fit": run_fit, "compare": run_compare, "predict": run_predict, "rep
 
 
 def _fitter(name: str, options: Namespace) -> AFTFitter:
-    return fitter_named(name).set_params(guard=not options.no_guard, penalizer=options.penalizer)
+    return aft_fitter_named(name).set_params(guard=not options.no_guard, penalizer=options.penalizer)
 
 
 def _fitters(options: Namespace) -> list[AFTFitter]:

@@ -12,10 +12,13 @@ import numpy as np
 import pandas as pd
 from lifelines.fitters import ParametericAFTRegressionFitter
 
-from ..core.rows import row_log_likelihoods
-from ..data.dataset import Dataset
+from ..data.dataset import MAIN, SPREAD, Dataset, prepare
 from ..data.design import INTERCEPT
-from ..fitters.fitting import Fitting
+from ..data.request import Request
+from ..model.record import FittedModel
+from ..model.training import Specification
+
+_DOUBTS = {"few events": "few events for its parameters", "cure": "follow-up cannot tell a cure from a heavy tail"}
 
 
 @dataclass(frozen=True)
@@ -27,25 +30,39 @@ class Entry:
     status: str
     doubts: tuple[str, ...]
     log_likelihood_on: Callable[[Dataset], float]
-    data_notes: tuple[str, ...] = ()
+    model: FittedModel | None = None
 
 
-def fit_contestant(fitter: Any, dataset: Dataset, arguments: Mapping[str, Any]) -> Entry:
-    """Fit without changing `fitter`."""
-    if not isinstance(fitter, Fitting):
-        return _fit_lifelines(copy.deepcopy(fitter), dataset)
-    model = fitter._train(dataset, arguments)
+@dataclass(frozen=True)
+class Contestant:
+    """A specification or one of lifelines' fitters, and the data set as it reads it."""
 
-    def log_likelihood_on(other: Dataset) -> float:
-        rows = row_log_likelihoods(model.problem_on(other), model.coefficients)
-        return float(other.response.total(rows) - other.response.log_jacobian())
+    name: str
+    candidate: Specification | Any
+    dataset: Dataset
 
-    doubts = [model.estimate.reason] if model.estimate.reason else []
-    doubts += ["few events for its parameters" for note in model.notes if note.kind == "few events"]
-    data_notes = tuple(note.text for note in model.notes if note.kind == "data")
-    return Entry(
-        len(model.free), model.log_likelihood, model.estimate.status, tuple(doubts), log_likelihood_on, data_notes
-    )
+    def fitted(self, dataset: Dataset, request: Request) -> Entry:
+        """Fit to some rows."""
+        if not isinstance(self.candidate, Specification):
+            return _fit_lifelines(copy.deepcopy(self.candidate), dataset)
+        model = self.candidate.train(dataset, request)
+        doubts = [model.estimate.reason] if model.estimate.reason else []
+        doubts += [_DOUBTS[note.kind] for note in model.notes if note.kind in _DOUBTS]
+        status = model.estimate.status
+        return Entry(len(model.free), model.log_likelihood, status, tuple(doubts), model.log_likelihood_on, model)
+
+
+def contestants_of(candidates: Mapping[str, Any], df: Any, request: Request) -> list[Contestant]:
+    """Read the data once for each choice of intercept and ancillary covariates."""
+    datasets: dict[tuple[bool, bool], Dataset] = {}
+    contestants = []
+    for name, candidate in candidates.items():
+        ours = isinstance(candidate, Specification)
+        choices = (bool(candidate.fit_intercept), bool(candidate.model_ancillary)) if ours else (True, False)
+        if choices not in datasets:
+            datasets[choices] = prepare(df, request, *choices)
+        contestants.append(Contestant(name, candidate, datasets[choices]))
+    return contestants
 
 
 def _fit_lifelines(fitter: Any, dataset: Dataset) -> Entry:
@@ -53,11 +70,17 @@ def _fit_lifelines(fitter: Any, dataset: Dataset) -> Entry:
     roles = dataset.recipe.roles
     if dataset.offset is not None:
         raise ValueError("lifelines' fitters take no offset")
+    response = dataset.response
+    extras = (response.grid, response.background, response.latest, response.begin, response.group)
+    if any(extra is not None for extra in extras) or len(dataset.matrices) > 2:
+        raise ValueError(
+            "lifelines' fitters take no rounding, truncation, background, frailty, paths or named ancillary"
+        )
     if roles.entry_col is not None and roles.censoring != "right":
         raise ValueError("lifelines defines delayed entry differently for left and interval censoring")
     location, scale = (
         " + ".join(["1" if INTERCEPT in design.names else "0", *_slope_names(prefix, design.names)])
-        for prefix, design in (("x", dataset.recipe.location), ("s", dataset.recipe.scale))
+        for prefix, design in (("x", dataset.recipe.designs[MAIN]), ("s", dataset.recipe.designs[SPREAD]))
     )
     options: dict[str, Any] = {"event_col": "event", "weights_col": "weight", "entry_col": "entry"}
     if isinstance(fitter, ParametericAFTRegressionFitter):
@@ -91,7 +114,8 @@ def _slope_names(prefix: str, names: tuple[Any, ...]) -> dict[str, int]:
 def _numeric_frame(dataset: Dataset) -> pd.DataFrame:
     response, recipe = dataset.response, dataset.recipe
     columns: dict[Any, Any] = dict(dataset.covariates)
-    for prefix, design, matrix in (("x", recipe.location, dataset.location), ("s", recipe.scale, dataset.scale)):
-        columns |= {name: matrix[:, j] for name, j in _slope_names(prefix, design.names).items()}
+    for prefix, key in (("x", MAIN), ("s", SPREAD)):
+        positions = _slope_names(prefix, recipe.designs[key].names)
+        columns |= {name: dataset.matrices[key][:, j] for name, j in positions.items()}
     outcome = {"event": response.exact, "weight": response.weights, "entry": response.entries}
     return pd.DataFrame(columns | outcome | {"lower": response.lower, "upper": np.minimum(response.upper, 1e25)})

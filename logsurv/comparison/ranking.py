@@ -1,134 +1,172 @@
-"""Fit several models to one data set and tabulate their criteria."""
+"""Rank models on one data set, average them, and say what the ranking means."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import contextlib
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
 
-from .._types import Array
-from ..core.criteria import CRITERIA, information_criteria
-from ..data.dataset import Dataset
 from ..data.errors import DataError
-from ..parallel import check_count, generator, run_tasks
-from .contestants import fit_contestant
+from ..data.request import Request
+from ..inference.derived import QUANTITIES, intervals
+from ..messages import Face, Note, Option, Phrase
+from ..model.average import AveragedModel, averaging_weights, can_be_averaged
+from ..model.cure import HEAVY_TAIL, LARGEST_DISAGREEMENT, cured_share
+from ..model.record import FittedModel
+from ..model.training import check_ancillary
+from .contestants import contestants_of
+from .rounding import Recheck, rechecked
+from .table import CLOSE, Rules, assign_folds, simplest_near_best, tabulate
 
-_CLOSE = 2.0
+CLEAR_WEIGHT = 0.9
+# No model this far behind has been seen to take a tenth of the weight, so the average need not be formed.
+_OUT_OF_REACH = 60.0
+_PLAUSIBLE = 6.0
+_ROUNDED = {"up": "up", "nearest": "to the nearest step", "down": "down"}
 
 
 @dataclass(frozen=True)
-class Contestant:
-    """A fitter and the data set, read with its choice of intercept and ancillary covariates."""
+class Ranking:
+    """The table of a comparison, our fits in it by label, and the recheck of a lead on coarse times."""
 
-    name: str
-    fitter: Any
-    dataset: Dataset
+    criteria: pd.DataFrame
+    fits: Mapping[str, FittedModel]
+    rules: Rules
+    recheck: Recheck | None
+
+    @property
+    def recommended(self) -> str | None:
+        """The label of the model to use."""
+        return simplest_near_best(self.criteria) if self.recheck is None else self.recheck.choice
+
+    @property
+    def data_notes(self) -> list[Note]:
+        """The fits' notes that concern the data, once each."""
+        notes = (note for fit in self.fits.values() for note in fit.notes if note.kind in ("data", "rounding"))
+        return list({note.text: note for note in notes}.values())
+
+    @cached_property
+    def weights(self) -> dict[str, float]:
+        """The weight in the average of each fit that can take part, heaviest first."""
+        usable = {name: fit for name, fit in self.fits.items() if can_be_averaged(fit)}
+        return averaging_weights(usable, self.rules.random_state) if usable else {}
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The criteria, with the verdict in ``attrs``."""
+        table, rules = self.criteria.copy(), self.rules
+        table.attrs.update(criterion=rules.criterion, scale=rules.scale, verdict=self.verdict("python"))
+        table.attrs["recommended"] = self.recommended
+        return table
+
+    @property
+    def is_open(self) -> bool:
+        """Whether no model has most of the weight, so that predictions should come from the average."""
+        close = (self.criteria["delta"][list(self.fits)] < _OUT_OF_REACH).sum() > 1
+        return bool(close) and len(self.weights) > 1 and max(self.weights.values()) < CLEAR_WEIGHT
+
+    def average(self) -> AveragedModel:
+        """Return the average of the fits, with the doubts about it."""
+        return AveragedModel(
+            {name: self.fits[name] for name in self.weights}, self.weights, self.table, tuple(self._doubts())
+        )
+
+    def verdict(self, face: Face) -> str:
+        """Read the ranking in plain words."""
+        return " ".join(note.worded(face) for note in self.sentences)
+
+    @cached_property
+    def sentences(self) -> list[Note]:
+        """The verdict, as notes of the kinds "ranking", "rounding", "cure" and "average"."""
+        table, criterion = self.criteria, self.rules.criterion
+        if self.recommended is None:
+            return [Note("ranking", f"No model could be ranked by {criterion}: {table['note'].iloc[0].rstrip('.')}.")]
+        return [*self._about_lead(), *self._about_cure(), *self._about_average()]
+
+    def _about_lead(self) -> Iterator[Note]:
+        table, criterion, choice = self.criteria, self.rules.criterion, simplest_near_best(self.criteria)
+        best, recheck = table.iloc[0], self.recheck
+        yield Note("ranking", f"{best.name} has the best {criterion}.")
+        if best["note"]:
+            check = Phrase("Check it with criterion='CV'.", "Check it with --criterion CV.", "")
+            doubt = f"That lead is doubtful ({best['status']} fit; {best['note']})."
+            yield Note("ranking", doubt, *[check] * (criterion != "CV"))
+        if choice != best.name:
+            quality = "simpler" if table.loc[choice, "n_params"] < best["n_params"] else "regular"
+            advice = ", so prefer it" * (choice == self.recommended)
+            yield Note("ranking", f"{choice} is {quality} and only {table.loc[choice, 'delta']:.1f} behind{advice}.")
+        elif len(table) > 1 and best["n_params"] == table["n_params"].min() < table["n_params"].max():
+            yield Note("ranking", "The models with more parameters do not earn them on these data.")
+        if recheck is None:
+            return
+        coarse = f"The times are rounded to steps of {recheck.reading.resolution:.4g}"
+        if recheck.least_lead > CLOSE:
+            lead = f"{recheck.leader} leads the simpler models by at least {recheck.least_lead:.0f}"
+            yield Note("rounding", f"{coarse}, but {lead} however they were rounded.")
+        else:
+            lost = f"if they were rounded {_ROUNDED[recheck.reading.rounding]}, {recheck.leader} loses its lead"
+            remedy = (
+                "If you know how they were recorded, give ",
+                Option("resolution"),
+                " and ",
+                Option("rounding"),
+                ".",
+            )
+            yield Note("rounding", f"{coarse}, and {lost}, so prefer {recheck.choice}.", *remedy)
+
+    def _about_cure(self) -> Iterator[Note]:
+        plausible = [self.fits[name] for name in self.fits if self.criteria["delta"][name] <= _PLAUSIBLE]
+        if any("cure" in fit.law.shape_names for fit in plausible):
+            shares = [cured_share(fit) for fit in plausible]
+            if np.ptp(shares) > LARGEST_DISAGREEMENT:
+                span = f"from {min(shares):.0%} to {max(shares):.0%}"
+                yield Note(
+                    "cure", f"Models that fit about equally well put the cured share anywhere {span}.", HEAVY_TAIL
+                )
+
+    def _about_average(self) -> Iterator[Note]:
+        if not self.is_open:
+            return
+        name, weight = next(iter(self.weights.items()))
+        problem = f"No model is clearly best: {name} has most weight in their average, with only {weight:.0%}."
+        # Some formulas can be evaluated only on the whole of the training rows.
+        with contextlib.suppress(DataError):
+            problem += _averaged_median(AveragedModel(self.fits, self.weights, self.criteria))
+        yield Note("average", problem, Phrase("Predict with AveragedFitter.", "Predict with --model average.", ""))
+
+    def _doubts(self) -> Iterator[Note]:
+        yield from self.data_notes
+        if lost := [name for name in self.criteria.index if name not in self.weights]:
+            causes = "; ".join(f"{name} ({self.criteria['note'][name].rstrip('.')})" for name in lost)
+            yield Note("status", f"These models were left out of the average: {causes}.")
+        for kind in ("few events", "cure"):
+            doubted = [(w, n) for name, w in self.weights.items() for n in self.fits[name].notes if n.kind == kind]
+            if sum(weight for weight, _ in doubted) > 0.5:
+                yield doubted[0][1]
+        at_boundary = [name for name in self.weights if self.fits[name].estimate.drifting]
+        if sum(self.weights[name] for name in at_boundary) > 0.5:
+            yield self.fits[at_boundary[0]].notes[0]
+        yield from self._about_cure()
 
 
-def assign_folds(dataset: Dataset, n_folds: int, random_state: Any) -> Array:
-    """Deal rows into folds, spreading the events evenly and keeping clusters whole."""
-    check_count(n_folds, "n_folds", 2)
-    rng, response = generator(random_state), dataset.response
-    n_units = len(response) if dataset.clusters is None else dataset.clusters.max() + 1
-    if n_folds > n_units:
-        raise ValueError(f"n_folds={n_folds} is more than the {n_units} independent rows or clusters.")
-    if dataset.clusters is not None:
-        return (rng.permutation(n_units) % n_folds)[dataset.clusters]
-    shuffled = rng.permutation(np.lexsort((*dataset.location.T, response.upper, response.lower)))
-    folds = np.empty(n_units, dtype=int)
-    folds[shuffled[np.argsort(response.failed[shuffled], kind="stable")]] = np.arange(n_units) % n_folds
-    return folds
+def _averaged_median(model: AveragedModel) -> str:
+    cohort = model.cohort(model.typical_subject())
+    median, _, lower, upper = intervals(QUANTITIES["median"], cohort, np.ones(1), 0.05).ravel()
+    who = " of a typical subject" * bool(model.lead.central_values)
+    figure = f"is {median:.4g} (95% interval {lower:.4g} to {upper:.4g})" if np.isfinite(median) else "is never reached"
+    return f" By the average, the median lifetime{who} {figure}."
 
 
-def rank(
-    contestants: list[Contestant],
-    arguments: Mapping[str, Any],
-    criterion: str,
-    scale: str,
-    folds: Array | None,
-    n_jobs: int | None,
-    progress: bool | None,
-) -> tuple[pd.DataFrame, list[str]]:
-    """Return the table, best model first, and the notes on the data."""
-    response = contestants[0].dataset.response
-    shift = float(response.log_jacobian()) if scale == "log_time" else 0.0
-    tasks = [partial(_row, contestant, arguments, shift, folds) for contestant in contestants]
-    rows = run_tasks(tasks, n_jobs, progress, "Comparing")
-    errors = [row.pop("error", None) for row in rows]
-    if all(isinstance(error, DataError) for error in errors):
-        raise errors[0]
-    data_notes = list(dict.fromkeys(note for row in rows for note in row.pop("data_notes", ())))
-
-    held_out = [] if folds is None else ["cv_log_likelihood", "CV"]
-    columns = ["n_params", "log_likelihood", *CRITERIA, *held_out, "delta", "weight", "status", "note"]
-    table = pd.DataFrame(rows, pd.Index([c.name for c in contestants], name="model"), columns)
-    table = table.astype(dict.fromkeys(columns[:-2], float)).sort_values([criterion, "n_params"], kind="stable")
-    if table["n_params"].notna().all():
-        table = table.astype({"n_params": int})
-    table["delta"] = table[criterion] - table[criterion].min()
-    if (ranked := table["delta"].notna()).any():
-        table.loc[ranked, "weight"] = softmax(-table.loc[ranked, "delta"].to_numpy() / 2)
-    table.attrs.update(criterion=criterion, scale=scale, verdict=verdict(table, criterion))
-    return table, data_notes
-
-
-def recommended(table: pd.DataFrame) -> str | None:
-    """Name the simplest model close to the best, preferring regular fits; None if none was ranked."""
-    close = table[table["delta"] <= _CLOSE]
-    if (close["status"] == "regular").any():
-        close = close[close["status"] == "regular"]
-    return None if close.empty else str(close["n_params"].idxmin())
-
-
-def verdict(table: pd.DataFrame, criterion: str) -> str:
-    """Read a ranking in plain words."""
-    choice = recommended(table)
-    if choice is None:
-        return f"No model could be ranked by {criterion}."
-    best = table.iloc[0]
-    sentences = [f"{best.name} has the best {criterion}."]
-    if best["note"]:
-        check = "" if criterion == "CV" else " Check it with criterion='CV'."
-        sentences.append(f"That lead is doubtful ({best['status']} fit; {best['note']}).{check}")
-    if choice != best.name:
-        quality = "simpler" if table.loc[choice, "n_params"] < best["n_params"] else "regular"
-        sentences.append(f"{choice} is {quality} and only {table.loc[choice, 'delta']:.1f} behind, so prefer it.")
-    elif len(table) > 1 and best["n_params"] == table["n_params"].min() < table["n_params"].max():
-        sentences.append("The models with more parameters do not earn them on these data.")
-    return " ".join(sentences)
-
-
-def _row(contestant: Contestant, arguments: Mapping[str, Any], shift: float, folds: Array | None) -> dict[str, Any]:
-    dataset = contestant.dataset
-    # Whatever one model raises, the others must still be ranked.
-    try:
-        entry = fit_contestant(contestant.fitter, dataset, arguments)
-    except Exception as error:
-        return {
-            "status": "failed",
-            "note": _first_line(error),
-            "error": error if isinstance(error, DataError) else None,
-        }
-    log_likelihood = entry.log_likelihood + shift
-    row: dict[str, Any] = {"n_params": entry.n_params, "log_likelihood": log_likelihood, "status": entry.status}
-    row |= information_criteria(log_likelihood, entry.n_params, float(dataset.response.total()))
-    doubts = list(entry.doubts)
-    if folds is not None:
-        try:
-            total = shift
-            for fold in np.unique(folds):
-                trained = fit_contestant(contestant.fitter, dataset.take(folds != fold), arguments)
-                total += trained.log_likelihood_on(dataset.take(folds == fold))
-            row |= {"cv_log_likelihood": total, "CV": -2 * total}
-        except Exception as error:
-            doubts.append(f"a training fold failed: {_first_line(error)}")
-    return row | {"note": "; ".join(doubts), "data_notes": entry.data_notes}
-
-
-def _first_line(error: Exception) -> str:
-    return (str(error).strip().splitlines() or [type(error).__name__])[0]
+def rank(candidates: Mapping[str, Any], df: Any, request: Request, rules: Rules) -> Ranking:
+    """Fit specifications, or lifelines' fitters, to the same rows."""
+    contestants = contestants_of(candidates, df, request)
+    dataset = contestants[0].dataset
+    folds = assign_folds(dataset, rules.n_folds, rules.random_state) if rules.criterion == "CV" else None
+    table, fits = tabulate(contestants, request, rules, folds)
+    check_ancillary([fit.family for fit in fits.values()], dataset)
+    return Ranking(table, fits, rules, rechecked(table, fits, contestants, request, rules, folds))

@@ -19,7 +19,7 @@ _REDUNDANT = 1e-13
 class RedundantColumnsError(ValueError):
     """Raised with the positions of design columns that are constant or linearly dependent."""
 
-    def __init__(self, columns: list[int], block: str = "location") -> None:
+    def __init__(self, columns: list[int], block: str) -> None:
         super().__init__(columns, block)
         self.columns, self.block = columns, block
 
@@ -37,6 +37,10 @@ class Basis:
         Maps coefficients of the basis to coefficients of the design.
     has_constant : bool
         Whether the first basis column is all ones.
+    means : array
+        The weighted mean of each basis column.
+    offset : array or None
+        A known term of the parameter.
     """
 
     design: Array
@@ -44,22 +48,24 @@ class Basis:
     mixing: Array
     to_raw: Array
     has_constant: bool
+    means: Array
+    offset: Array | None = None
 
     @classmethod
-    def of(cls, design: Array, weight: Array | None, block: str) -> Basis:
-        """Orthonormalise `design` under the given row weights."""
+    def of(cls, design: Array, weight: Array | None, block: str, about_means: bool = False) -> Basis:
+        """Orthonormalise `design` under the given row weights. `about_means` centres one that has no intercept."""
         n, p = design.shape
         if p == 0:
-            return cls(design, np.empty(0), np.empty((0, 0)), np.empty((0, 0)), False)
+            return cls(design, np.empty(0), np.empty((0, 0)), np.empty((0, 0)), False, np.empty(0))
         constant = [j for j in range(p) if design[0, j] == design[-1, j] and (design[:, j] == design[0, j]).all()]
         ones = [j for j in constant if design[0, j] == 1][-1:] or constant[:1]
-        if extra := [j for j in constant if j not in ones or design[0, j] == 0]:
+        if extra := [j for j in constant if about_means or j not in ones or design[0, j] == 0]:
             raise RedundantColumnsError(extra, block)
 
         share = np.broadcast_to(1 / n, n) if weight is None else weight / weight.sum()
         runs = _runs(n)
         means = np.sum([share[run] @ design[run] for run in runs], axis=0)
-        centre, to_raw = np.zeros(p), np.eye(p)
+        centre, to_raw = means if about_means else np.zeros(p), np.eye(p)
         if ones:
             centre = np.where(np.arange(p) == ones[0], 0.0, means)
             to_raw[ones[0]] -= centre / design[0, ones[0]]
@@ -67,16 +73,36 @@ class Basis:
         gram = np.sum([part @ part.T for part in centred], axis=0)
         order = ones + [j for j in range(p) if j not in ones]
         mixing = np.eye(p)[:, order] @ _inverse_root(gram[np.ix_(order, order)], order, block)
-        basis_means = np.eye(p)[0] * np.sign(design[0, ones[0]]) if ones else means @ mixing
+        basis_means = np.eye(p)[0] * np.sign(design[0, ones[0]]) if ones else (means - centre) @ mixing
         has_constant = bool(abs(basis_means @ basis_means - 1) < 1e-10)
         if has_constant:
-            mixing = mixing @ _rotation_to(basis_means)
-        return cls(design, centre, mixing, to_raw @ mixing, has_constant)
+            mixing, basis_means = mixing @ _rotation_to(basis_means), np.eye(p)[0]
+        return cls(design, centre, mixing, to_raw @ mixing, has_constant, basis_means)
 
     @classmethod
     def constant(cls, n_rows: int, width: int = 1) -> Basis:
         """Return a column of ones, or no column."""
-        return cls(np.ones((n_rows, width)), np.zeros(width), np.eye(width), np.eye(width), width == 1)
+        return replace(cls.unchanged(np.broadcast_to(1.0, (n_rows, width))), has_constant=width == 1)
+
+    @classmethod
+    def unchanged(cls, design: Array) -> Basis:
+        """Return the design's own columns."""
+        width = design.shape[1]
+        return cls(design, np.zeros(width), np.eye(width), np.eye(width), False, np.ones(width))
+
+    def uncentred(self) -> Basis:
+        """Return the columns with the design's own origin."""
+        return replace(self, centre=0 * self.centre, means=self.means + self.centre @ self.mixing)
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether the basis is just a column of ones."""
+        return self.has_constant and len(self) == 1
+
+    @cached_property
+    def mean_offset(self) -> float:
+        """The offset of a typical row."""
+        return 0.0 if self.offset is None else float(self.offset.mean())
 
     def __len__(self) -> int:
         return len(self.mixing)
@@ -101,7 +127,7 @@ class Basis:
 
     def take(self, rows: Array) -> Basis:
         """Return the same columns on some of the rows."""
-        return replace(self, design=self.design[rows])
+        return replace(self, design=self.design[rows], offset=None if self.offset is None else self.offset[rows])
 
     @cached_property
     def _whole(self) -> Array:
@@ -142,4 +168,4 @@ def _rotation_to(first: Array) -> Array:
 
 def spans_constant(design: Array) -> bool:
     """Tell whether some combination of a design's columns is constant."""
-    return any((column == 1).all() for column in design.T) or Basis.of(design, None, "location").has_constant
+    return any((column == 1).all() for column in design.T) or Basis.of(design, None, "").has_constant

@@ -25,15 +25,17 @@ def can_condense(objective: Objective) -> bool:
     likelihood, rows = objective.likelihood, objective.likelihood.rows
     if rows.bracketed is not None and rows.lower is not None and (rows.bracketed & np.isfinite(rows.lower)).any():
         return False
-    offset = likelihood.scale_offset
-    one_scale = (likelihood.constant_scale or not len(likelihood.scale)) and (offset is None or not np.ptp(offset))
-    return objective.moves_location and one_scale
+    if type(likelihood) is not Likelihood or likelihood.law.structure or rows.latest is not None:
+        return False
+    others = [basis for name, basis in likelihood.bases.items() if name != "mu"]
+    constant = all((b.is_constant or not len(b)) and (b.offset is None or not np.ptp(b.offset)) for b in others)
+    return objective.moves_location and constant and rows.background is None
 
 
 def condensed(objective: Objective, slopes: Array) -> Objective:
     """Return the one-sample objective of the residuals from `slopes`, which are in basis coordinates."""
     likelihood, rows = objective.likelihood, objective.likelihood.rows
-    fitted = likelihood.location.combine(np.append(0.0, slopes))
+    fitted = likelihood.bases["mu"].combine(np.append(0.0, slopes))
     weight = np.broadcast_to(1.0, len(fitted)) if rows.weight is None else rows.weight[0]
     exact, point = rows.exact[0], rows.point[0]
     bracketed = np.zeros_like(exact) if rows.bracketed is None else rows.bracketed[0]
@@ -54,10 +56,8 @@ def condensed(objective: Objective, slopes: Array) -> Objective:
     if (kind == "left").any():
         summary = replace(summary, constant=0 * points, bracketed=kind == "left", lower=points - np.inf, upper=points)
     size = points.shape[1]
-    offset = None if likelihood.scale_offset is None else np.full(size, likelihood.scale_offset[0])
-    small = Likelihood(
-        likelihood.law, summary, Basis.constant(size), Basis.constant(size, len(likelihood.scale)), offset
-    )
+    bases = {name: basis.take(np.zeros(size, dtype=int)) for name, basis in likelihood.bases.items()}
+    small = Likelihood(likelihood.law, summary, bases | {"mu": Basis.constant(size)})
     return replace(objective, likelihood=small, to_raw=np.eye(len(objective.to_raw) - len(slopes)), penalty=None)
 
 
@@ -68,20 +68,19 @@ def thinned(objective: Objective, pilot: Array, size: int) -> Objective:
     the more often the more hazard they have borne.
     """
     likelihood, rows, p = objective.likelihood, objective.likelihood.rows, objective.n_location
-    weight = np.ones(likelihood.location.n_rows) if rows.weight is None else rows.weight[0]
-    residuals = rows.point[0] - likelihood.location.combine(pilot[:p])
+    weight = np.ones(likelihood.n_rows) if rows.weight is None else rows.weight[0]
+    residuals = rows.point[0] - likelihood.bases["mu"].combine(pilot[:p])
     survivors = np.flatnonzero(~rows.not_survivors()[0] & (weight > 0))
     survivors = survivors[np.argsort(residuals[survivors])]
-    spread = np.exp(pilot[p:].sum() + (0.0 if likelihood.scale_offset is None else likelihood.scale_offset[0]))
+    spread = np.exp(pilot[p:].sum() + likelihood.bases["sigma"].mean_offset)
     hazard = weight[survivors] * np.logaddexp(0.0, np.log(9) * residuals[survivors] / spread)
     chances = np.minimum(size * (0.8 * hazard / hazard.sum() + 0.2 / len(hazard)), 1.0) if len(hazard) else hazard
     weight = weight.copy()
     weight[survivors] *= np.diff(np.floor(np.cumsum(np.append(0.5, chances)))) / chances
     kept = np.flatnonzero(weight)
-    offset = None if likelihood.scale_offset is None else likelihood.scale_offset[kept]
     sample = replace(rows.select(None, kept), weight=weight[None, kept])
-    bases = likelihood.location.take(kept), likelihood.scale.take(kept)
-    return replace(objective, likelihood=Likelihood(likelihood.law, sample, *bases, offset))
+    bases = {name: basis.take(kept) for name, basis in likelihood.bases.items()}
+    return replace(objective, likelihood=Likelihood(likelihood.law, sample, bases))
 
 
 def _two_point_rules(values: Array, weight: Array) -> tuple[Array, Array]:

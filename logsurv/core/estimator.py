@@ -9,9 +9,10 @@ from .condense import can_condense
 from .large import LargeSearch
 from .objective import Objective
 from .problem import Estimate, Problem
-from .rows import row_log_likelihoods
+from .rising import kept_rising
 from .search import Search, Settings
 from .threads import row_threads
+from .values import row_log_likelihoods
 
 _FEWEST_ROWS_TO_CONDENSE = 3000
 
@@ -30,6 +31,7 @@ def fit_replicates(problem: Problem, start: Array | None = None, settings: Setti
     with np.errstate(all="ignore"), row_threads(len(response)):
         objective = Objective.of(problem)
         large = settings.condense and len(response) >= _FEWEST_ROWS_TO_CONDENSE and response.n_replicates == 1
-        search = LargeSearch if large and problem.law.shapes and can_condense(objective) else Search
+        search = LargeSearch if large and problem.law.guarded_shapes and can_condense(objective) else Search
         total_weight = float(np.mean(response.total()))
-        return search(objective, response.n_replicates, total_weight, settings).run(start, problem.guard)
+        estimates = search(objective, response.n_replicates, total_weight, settings).run(start, problem.guard)
+        return kept_rising(problem, estimates, settings)

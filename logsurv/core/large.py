@@ -12,7 +12,7 @@ from .likelihood import remembering
 from .problem import Estimate
 from .search import RIVAL_MARGIN, ROUGH, Search, best_of, distinct_modes
 from .solver import Climb
-from .starts import shape_starts, spread_over_shapes
+from .starts import spread_over_shapes
 
 # Per row. It spares a last pass, and leaves even a million-row fit within a thousandth of a standard error.
 _TOLERANCE = 5e-13
@@ -37,8 +37,8 @@ class LargeSearch(Search):
     def _run_thinned(self, start: Array | None, guard: bool) -> list[Estimate]:
         """With few failures each mode has slopes of its own, so search on real rows."""
         pilot = self.pilot(1e-2)
-        points, replicates = self.starts(pilot, start)
-        small = thinned(self.guarded, pilot[0], _SURVIVORS_KEPT)
+        points, replicates = self.starts(start, pilot)
+        small = thinned(self.guarded, pilot.points[0], _SURVIVORS_KEPT)
         modes = self.modes(small, points, replicates)
         modes = self.modes(self.guarded, modes.points, modes.replicates)
         if guard:
@@ -51,10 +51,10 @@ class LargeSearch(Search):
         # Each rival's own slopes could gain it about this much over the leader's.
         slack = 2.0 + p
 
-        pilot = self.pilot(1e-3 * self.total_weight)[0]
+        pilot = self.pilot(1e-3 * self.total_weight).points[0]
         slopes, centre = pilot[1:p], np.delete(pilot, slice(1, p))[None]
         small = condensed(self.guarded, slopes)
-        starts = spread_over_shapes(small, centre, shape_starts(self.law))[0]
+        starts = spread_over_shapes(small, centre)[0]
         if start is not None:
             starts = np.vstack([starts, np.delete(self.plain.from_raw(start[None]), slice(1, p), axis=1)])
         modes = self.modes(small, starts, _zeros(starts))

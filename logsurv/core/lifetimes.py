@@ -1,41 +1,57 @@
-"""The lifetime distributions of a set of subjects."""
+"""The lifetimes of a set of subjects: the protocol that every output is written against, and its commonest case."""
 
 from __future__ import annotations
 
+import copy
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from scipy.special import expit
 
 from .._types import Array
+from ..families.inversion import invert
 from ..families.law import ErrorLaw
 from ..families.moments import log_partial_moment
 
+_LOG_ODDS = np.arange(-24.0, 31.0, 1.5)
+_NODES, _WIDTHS = np.polynomial.legendre.leggauss(8)
 
-@dataclass(frozen=True)
-class Lifetimes:
-    """``T = exp(mu + sigma * Z)``, with the clock restarted at `after` for those who survive to it.
 
-    All attributes and arguments broadcast against each other.
+class Lifetimes(ABC):
+    """Distributions, with the clock restarted at `after` for those who survive to it.
+
+    The subjects lie along the last axis, and arguments broadcast against them. A kind of lifetime defines the two
+    abstract methods, in time since the origin. It may replace the others, which work numerically.
     """
 
-    law: ErrorLaw
-    mu: Any
-    log_sigma: Any
-    shapes: list[Any]
-    after: Any = 0.0
+    after: Any
 
-    def standardised(self, times: Any) -> Array:
-        """Return the error z that gives each time, counted from the origin."""
-        with np.errstate(divide="ignore"):
-            return (np.log(times) - self.mu) * np.exp(-self.log_sigma)
+    @abstractmethod
+    def log_hazard_gathered(self, ages: Any) -> Array:
+        """Return the log of the hazard accumulated from the origin."""
+
+    @abstractmethod
+    def log_hazard_rate(self, ages: Any) -> Array:
+        """Return the log hazard."""
+
+    def kinks(self) -> list[Any]:
+        """Return the ages at which the hazard jumps."""
+        return []
+
+    def given(self, after: Any) -> Self:
+        """Return the lifetimes of those who survive to `after`."""
+        restarted = copy.copy(self)
+        vars(restarted)["after"] = after
+        return restarted
 
     def log_cumulative_hazard(self, times: Any) -> Array:
         """Return the log of the hazard accumulated over `times`."""
-        at_stop = self.law.log_cumulative_hazard(self.standardised(self.after + times), self.shapes)
+        at_stop = self.log_hazard_gathered(self.after + times)
         if not np.any(self.after):
             return at_stop
-        at_start = self._at_start()
+        at_start = self.log_hazard_gathered(self.after)
         with np.errstate(all="ignore"):
             return np.where(at_stop > at_start, at_stop + np.log(-np.expm1(at_start - at_stop)), -np.inf)
 
@@ -49,14 +65,8 @@ class Lifetimes:
         return np.exp(-self.cumulative_hazard(times))
 
     def log_hazard(self, times: Any) -> Array:
-        """Return the log hazard, with its limits at times zero and infinity."""
-        with np.errstate(all="ignore"):
-            log_times = np.log(self.after + np.asarray(times, dtype=float))
-            result = self._log_hazard_at((log_times - self.mu) * np.exp(-self.log_sigma))
-            for end in (-np.inf, np.inf):
-                if np.any(log_times == end):
-                    result = np.where(log_times == end, self._limiting_log_hazard(np.sign(end)), result)
-        return result
+        """Return the log hazard."""
+        return self.log_hazard_rate(self.after + np.asarray(times, dtype=float))
 
     def hazard(self, times: Any) -> Array:
         """Return the hazard."""
@@ -64,14 +74,16 @@ class Lifetimes:
             return np.exp(self.log_hazard(times))
 
     def time_at(self, log_cumulative_hazard: Any) -> Array:
-        """Return the time over which the given log hazard accumulates."""
+        """Return the time over which the given log hazard accumulates; infinite if it never does."""
+
+        def forward(log_time: Array) -> tuple[Array, Array]:
+            times = np.exp(log_time)
+            value = self.log_cumulative_hazard(times)
+            return value, self.log_hazard(times) + log_time - value
+
         with np.errstate(all="ignore"):
-            target = (
-                np.logaddexp(self._at_start(), log_cumulative_hazard) if np.any(self.after) else log_cumulative_hazard
-            )
-            times = np.exp(self.mu + np.exp(self.log_sigma) * self.law.quantile(target, self.shapes))
-        # The difference can fall below zero only by rounding.
-        return np.where(np.isneginf(log_cumulative_hazard), 0.0, np.maximum(times - self.after, 0.0))
+            target = np.where(log_cumulative_hazard < self.log_cumulative_hazard(np.inf), log_cumulative_hazard, np.inf)
+            return np.exp(invert(forward, target, np.zeros(target.shape)))
 
     def percentile(self, p: Any) -> Array:
         """Return the time that a share `p` survives."""
@@ -80,16 +92,87 @@ class Lifetimes:
 
     def mean(self, horizon: Any = np.inf) -> Array:
         """Return the mean of the lifetime cut off at `horizon`; infinite where it does not exist."""
+        with np.errstate(all="ignore"):
+            left = self.survival(horizon)
+            edges = self.panels(horizon)
+            area = edges[0] * (self.survival(edges[0] / 2) - left) + np.where(left > 0, horizon * left, 0.0)
+            for times, widths in gauss_nodes(edges):
+                area = area + (widths * (self.survival(times) - left)).sum(axis=0)
+        return area
+
+    def panels(self, horizon: Any) -> Array:
+        """Return rising times, on a new first axis, between which survival is smooth and falls little."""
+        hazard = self.cumulative_hazard(horizon)
+        odds, failed = _LOG_ODDS.reshape(-1, *[1] * hazard.ndim), -np.expm1(-hazard)
+        early, late = -np.log1p(-failed * expit(odds)), -np.log(np.exp(-hazard) + failed * expit(-odds))
+        edges = np.minimum(self.time_at(np.log(np.where(odds < 0, early, late))), horizon)
+        end = np.where(np.isfinite(horizon), horizon, np.where(np.isfinite(edges), edges, 0.0).max(axis=0))
+        more = [np.broadcast_to(times, hazard.shape) for times in (end, *(k - self.after for k in self.kinks()))]
+        return np.sort(np.minimum(np.maximum(np.concatenate([edges, more]), edges[0]), end), axis=0)
+
+
+def gauss_nodes(edges: Array) -> Any:
+    """Yield each panel's times and widths, on a new first axis, by Gauss's rule in log time."""
+    nodes, widths = (rule.reshape(-1, *[1] * (edges.ndim - 1)) for rule in (_NODES, _WIDTHS))
+    logs = np.log(np.maximum(edges, np.finfo(float).tiny))
+    for low, half in zip(logs[:-1], np.diff(logs, axis=0) / 2, strict=True):
+        if half.any():
+            times = np.exp(low + half * (1 + nodes))
+            yield times, times * half * widths
+
+
+@dataclass(frozen=True)
+class LawLifetimes(Lifetimes):
+    """``T + shift = exp(mu + sigma * Z)``. Only a start-stop row has a shift, which sets its own clock."""
+
+    law: ErrorLaw
+    mu: Any
+    log_sigma: Any
+    shapes: list[Any]
+    after: Any = 0.0
+    shift: Any = 0.0
+
+    def standardised(self, ages: Any) -> Array:
+        """Return the error z that gives each time, counted from the origin."""
+        with np.errstate(divide="ignore"):
+            return (np.log(ages + self.shift) - self.mu) * np.exp(-self.log_sigma)
+
+    def log_hazard_gathered(self, ages: Any) -> Array:
+        return self.law.log_cumulative_hazard(self.standardised(ages), self.shapes)
+
+    def log_hazard_rate(self, ages: Any) -> Array:
+        with np.errstate(all="ignore"):
+            z = self.standardised(ages)
+            result = self._log_hazard_at(z)
+            for end in (-np.inf, np.inf):
+                if np.any(z == end):
+                    result = np.where(z == end, self._limiting_log_hazard(np.sign(end)), result)
+        return result
+
+    def time_at(self, log_cumulative_hazard: Any) -> Array:
+        target = log_cumulative_hazard
+        with np.errstate(all="ignore"):
+            if np.any(self.after):
+                target = np.logaddexp(self.log_hazard_gathered(self.after), target)
+            times = np.exp(self.mu + np.exp(self.log_sigma) * self.law.quantile(target, self.shapes))
+        # The difference can fall below zero only by rounding.
+        return np.where(np.isneginf(log_cumulative_hazard), 0.0, np.maximum(times - (self.after + self.shift), 0.0))
+
+    def mean(self, horizon: Any = np.inf) -> Array:
+        levels_off = np.isfinite(self.law.plateau(self.shapes))
+        if not np.any(levels_off):
+            return self._mean_by_quantiles(horizon)
+        # Near a plateau the quantile function has too few digits to integrate.
+        return np.where(levels_off & np.isinf(horizon), np.inf, super().mean(horizon))
+
+    def _mean_by_quantiles(self, horizon: Any) -> Array:
         start = self.standardised(self.after) if np.any(self.after) else -np.inf
         stop = self.standardised(self.after + horizon) if np.any(np.isfinite(horizon)) else np.inf
         log_moment = log_partial_moment(self.law, self.shapes, np.exp(self.log_sigma), start, stop)
         with np.errstate(all="ignore"):
             hazard = self.cumulative_hazard(horizon)
             survivors = np.where(np.isinf(horizon), 0.0, horizon * np.exp(-hazard))
-            return np.exp(self.mu + log_moment) + self.after * np.expm1(-hazard) + survivors
-
-    def _at_start(self) -> Array:
-        return self.law.log_cumulative_hazard(self.standardised(self.after), self.shapes)
+            return np.exp(self.mu + log_moment) + (self.after + self.shift) * np.expm1(-hazard) + survivors
 
     def _log_hazard_at(self, z: Any) -> Array:
         return self.law.log_hazard(z, self.shapes) - self.log_sigma - self.mu - np.exp(self.log_sigma) * z

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +14,11 @@ import numpy as np
 from .._types import Array
 from ..families.jet import Jet
 from ..families.law import ErrorLaw
+from .assembly import Quadratic, Variable, summed
 from .basis import Basis
-from .rows import LogRows, row_jet
+from .rows import LogRows
+from .subjects import spans_of
+from .terms import Cells, row_jet
 from .threads import map_chunks
 
 # Temporaries of this many values stay in the processor's cache. Runs of one large data set are
@@ -21,103 +26,82 @@ from .threads import map_chunks
 _CELLS_AT_ONCE = 8192
 
 
-class Quadratic(NamedTuple):
-    """Values, gradients and Hessians, with the batch on the first axis."""
+class Terms(NamedTuple):
+    """What each row of a run adds, and any curvature that belongs to no single row."""
 
-    value: Array
-    grad: Array
-    hess: Array
+    jet: Jet
+    variables: list[Variable]
+    coupling: Array | None = None
 
 
 @dataclass(frozen=True)
 class Likelihood:
-    """A censored likelihood."""
+    """A censored likelihood, with a basis for each of the law's `parameter_names`.
+
+    `starts` holds the first row of each subject or group, where their rows must stay in one run.
+    """
 
     law: ErrorLaw
     rows: LogRows
-    location: Basis
-    scale: Basis
-    scale_offset: Array | None
+    bases: Mapping[str, Basis]
+    starts: Array | None = None
 
     @property
-    def constant_scale(self) -> bool:
-        """Whether log sigma is one coefficient."""
-        return self.scale.has_constant and len(self.scale) == 1
+    def n_rows(self) -> int:
+        """The number of rows."""
+        return self.bases["mu"].n_rows
+
+    @cached_property
+    def spans(self) -> dict[str, slice]:
+        """Where each parameter's coefficients stand."""
+        return dict(zip(self.bases, spans_of(map(len, self.bases.values())), strict=True))
+
+    @cached_property
+    def runs(self) -> list[slice]:
+        """The chunks of rows."""
+        n = self.n_rows
+        longest = min(max(n // 8, _CELLS_AT_ONCE), 4 * _CELLS_AT_ONCE)
+        cuts = np.arange(0, n, n if n <= 2 * _CELLS_AT_ONCE else math.ceil(n / (2 * round(n / longest / 2))))
+        if self.starts is not None:
+            cuts = np.unique(self.starts[np.searchsorted(self.starts, cuts, "right") - 1])
+        return [slice(first, stop) for first, stop in pairwise([*cuts.tolist(), n])]
 
     def __call__(self, points: Array, replicates: Array | None = None) -> Quadratic:
         """Evaluate each point, on the replicate of the same position."""
-        n = self.location.n_rows
-        n_groups = min(-(-len(points) * n // _CELLS_AT_ONCE), len(points))
+        n_groups = min(-(-len(points) * self.n_rows // _CELLS_AT_ONCE), len(points))
         if n_groups == 1:
             return self._over_rows(points, replicates)
         groups = np.array_split(np.arange(len(points)), n_groups)
         parts = [self._over_rows(points[g], None if replicates is None else replicates[g]) for g in groups]
         return Quadratic(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def row_terms(self, rows: LogRows, mu: Array, log_sigma: Array, shapes: list[Array]) -> Jet:
-        """Return what each row adds to the sum, with the variables of `row_jet`."""
-        return row_jet(self.law, rows, mu, log_sigma, shapes)
+    def terms(self, points: Array, rows: LogRows, run: slice) -> Terms:
+        """Return the unweighted terms of a run of rows."""
+        cells, variables = self.cells(points, run)
+        return Terms(row_jet(cells, rows), variables)
+
+    def cells(self, points: Array, run: slice) -> tuple[Cells, list[Variable]]:
+        """Return the parameters of a run of rows, and how they depend on the coefficients."""
+        values, variables = [], []
+        for number, (basis, span) in enumerate(zip(self.bases.values(), self.spans.values(), strict=True)):
+            if len(basis):
+                columns = None if basis.is_constant else basis.block(run)
+                variables.append(Variable(number, span, columns))
+                value = points[:, span] if columns is None else points[:, span] @ columns
+            else:
+                value = np.zeros((len(points), 1))
+            values.append(value if basis.offset is None else value + basis.offset[run])
+        return Cells(self.law, values), variables
 
     def _over_rows(self, points: Array, replicates: Array | None) -> Quadratic:
-        n = self.location.n_rows
-        longest = min(max(n // 8, _CELLS_AT_ONCE), 4 * _CELLS_AT_ONCE)
-        length = n if n <= 2 * _CELLS_AT_ONCE else math.ceil(n / (2 * round(n / longest / 2)))
-        parts = map_chunks(
-            partial(self._chunk, points, replicates), [slice(i, i + length) for i in range(0, n, length)]
-        )
+        parts = map_chunks(partial(self._chunk, points, replicates), self.runs)
         return parts[0] if len(parts) == 1 else Quadratic(*(np.sum(p, axis=0) for p in zip(*parts, strict=True)))
 
     def _chunk(self, points: Array, replicates: Array | None, run: slice) -> Quadratic:
         rows = self.rows.select(replicates, run)
-        location, p, q = self.location.block(run), len(self.location), len(self.scale)
-        scale = np.empty(0) if self.constant_scale else self.scale.block(run)
-        mu = points[:, :p] @ location
-        log_sigma = points[:, p : p + 1] if self.constant_scale else points[:, p : p + q] @ scale
-        if self.scale_offset is not None:
-            log_sigma = log_sigma + self.scale_offset[run]
-        shapes = [points[:, j : j + 1] for j in range(p + q, points.shape[1])]
-        jet = self.row_terms(rows, mu, log_sigma, shapes)
-
-        # Row variables either have a design (mu, perhaps log sigma) or are one coefficient each.
-        designs = {0: (location, slice(0, p))}
-        single = {j + 2: p + q + j for j in range(len(shapes))}
-        if self.constant_scale:
-            single = {1: p} | single
-        elif q:
-            designs[1] = (scale, slice(p, p + q))
-
-        def stacked(entries: list[Array | float]) -> Array:
-            stack = np.empty((len(points), len(entries), mu.shape[1]))
-            for position, entry in enumerate(entries):
-                stack[:, position] = entry
-            if rows.weight is not None:
-                stack *= rows.weight[:, None]
-                if not rows.weight.all():
-                    np.copyto(stack, 0.0, where=rows.weight[:, None] == 0)
-            return stack
-
-        size = points.shape[1]
-        grad, hess = np.empty((len(points), size)), np.empty((len(points), size, size))
-        places = list(single.values())
-        pairs = [(i, j) for i in single for j in single if i <= j]
-        sums = stacked([jet.value, *(jet.grad[i] for i in single), *(jet.hess.get(ij, 0.0) for ij in pairs)]).sum(2)
-        first, second = [single[i] for i, _ in pairs], [single[j] for _, j in pairs]
-        grad[:, places] = sums[:, 1 : 1 + len(places)]
-        hess[:, first, second] = hess[:, second, first] = sums[:, 1 + len(places) :]
-
-        tail = slice(size - len(places), size)
-        for i, (design, span) in designs.items():
-            later = [j for j in designs if j >= i]
-            stack = stacked([jet.grad[i], *(jet.hess.get((i, j), 0.0) for j in (*single, *later))])
-            projected = stack[:, : 1 + len(single)] @ design.T
-            grad[:, span] = projected[:, 0]
-            hess[:, tail, span] = projected[:, 1:]
-            hess[:, span, tail] = projected[:, 1:].transpose(0, 2, 1)
-            for position, j in enumerate(later, start=1 + len(single)):
-                other, other_span = designs[j]
-                block = (design * stack[:, position, None]) @ other.T
-                hess[:, span, other_span], hess[:, other_span, span] = block, block.transpose(0, 2, 1)
-        return Quadratic(sums[:, 0], grad, hess)
+        jet, variables, coupling = self.terms(points, rows, run)
+        total = summed(jet, variables, rows.weight, (len(points), points.shape[1], run.stop - run.start))
+        return total if coupling is None else total._replace(hess=total.hess + coupling)
 
 
 @dataclass(frozen=True)
@@ -133,4 +117,4 @@ class _Remembering(Likelihood):
 
 def remembering(likelihood: Likelihood) -> Likelihood:
     """Return a likelihood of one replicate that never passes over its rows twice for the same point."""
-    return _Remembering(**vars(likelihood))
+    return _Remembering(likelihood.law, likelihood.rows, likelihood.bases)

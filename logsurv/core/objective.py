@@ -9,19 +9,22 @@ stay put while the shapes move.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from .._types import Array
-from .basis import Basis
-from .likelihood import Likelihood, Quadratic
+from .assembly import Quadratic
+from .likelihood import Likelihood
+from .posing import orthonormal_likelihood
 from .problem import Penalty, Problem
-from .quartiles import differentiated_median_and_spread, median_and_spread
-from .rows import LogRows
+from .shapes import Linear, Shapes
 
 # The guard is sum(shape**2) / (2 * SHAPE_VARIANCE) + (spikiness / SPREAD_UNIT)**2.
 SHAPE_VARIANCE = 9.0
 SPREAD_UNIT = 2.0
+# The logs of the quantities that a barrier keeps positive share this weight.
+_BARRIER_WEIGHT = 1.0
 
 
 @dataclass(frozen=True)
@@ -34,65 +37,72 @@ class Objective:
         Whether the guard is subtracted.
     rounding : float
         The distance from zero, in basis units, within which the lasso's corner is rounded.
+    barrier : Linear or None
+        Functions of the raw coefficients that must stay positive.
     """
 
     likelihood: Likelihood
     to_raw: Array
-    moves_location: bool
-    moves_scale: bool
     penalty: Penalty | None = None
     guarded: bool = False
     rounding: float = 0.0
+    barrier: Linear | None = None
 
     @classmethod
     def of(cls, problem: Problem) -> Objective:
         """Return the unguarded objective of a problem."""
-        weight = problem.response.weight
-        if weight is not None and weight.ndim == 2:
-            weight = None
-        location = Basis.of(problem.location, weight, "location")
-        scale = Basis.of(problem.scale, weight, "scale")
-        p, q = len(location), len(scale)
-        likelihood = Likelihood(problem.law, LogRows.of(problem), location, scale, problem.scale_offset)
-        to_raw = np.eye(problem.n_params)
-        to_raw[:p, :p], to_raw[p : p + q, p : p + q] = location.to_raw, scale.to_raw
-        return cls(likelihood, to_raw, location.has_constant, scale.has_constant, problem.penalty)
+        return cls(*orthonormal_likelihood(problem), problem.penalty)
+
+    @property
+    def moves_location(self) -> bool:
+        """Whether the first coordinate is the median of log T."""
+        return self.likelihood.bases["mu"].has_constant
+
+    @property
+    def moves_scale(self) -> bool:
+        """Whether sigma's first coordinate is the log IQR of log T."""
+        return self.likelihood.bases["sigma"].has_constant
 
     @property
     def n_location(self) -> int:
         """The number of location coefficients, and so the position of the first scale one."""
-        return len(self.likelihood.location)
+        return self.likelihood.spans["mu"].stop
 
     @property
     def shapes(self) -> slice:
-        """Where the shapes stand among the coordinates."""
-        return slice(self.n_location + len(self.likelihood.scale), None)
+        """Where the coordinates of all parameters but mu and sigma stand."""
+        return slice(self.likelihood.spans["sigma"].stop, None)
 
-    @property
-    def sharpness(self) -> int | None:
-        """Where among the shapes a scale family's stand-in for 1 / sigma is, if it is free."""
+    @cached_property
+    def typical(self) -> Shapes:
+        """The shapes at the mean covariates."""
+        return Shapes.of(self.likelihood)
+
+    @cached_property
+    def sharpness(self) -> Linear | None:
+        """A scale family's stand-in for log(1 / sigma), if it is free."""
         law = self.likelihood.law
-        return law.shape_names.index(law.sharpness) if law.sharpness in law.shape_names else None
+        return self.typical.centres.only((law.sharpness,)) if law.sharpness in law.shape_names else None
 
     def spikiness(self, shapes: Array) -> Array:
         """Return the IQR of log T in units of sigma, the width of the sharpest edge that the density can have.
 
         With sigma held no edge can sharpen into a spike, and the result is zero.
         """
-        return self._spikiness(shapes, median_and_spread(self.likelihood.law, shapes)[1])
+        return self._spikiness(shapes, self.typical.quartiles(shapes)[1])
 
     def basis_and_spikiness(self, points: Array) -> tuple[Array, Array]:
         """Return `to_basis` and `spikiness` for the cost of one."""
-        median, spread = median_and_spread(self.likelihood.law, points[:, self.shapes])
+        median, spread = self.typical.quartiles(points[:, self.shapes])
         return self._shifted(points, median, spread), self._spikiness(points[:, self.shapes], spread)
 
     def with_guard(self, guarded: bool = True) -> Objective:
         """Return this objective with the guard on or off."""
-        return replace(self, guarded=guarded and bool(self.likelihood.law.shapes))
+        return replace(self, guarded=guarded and bool(self.typical.guarded.names))
 
     def __call__(self, points: Array, replicates: Array | None = None) -> Quadratic:
         """Evaluate a batch of points."""
-        median, spread = differentiated_median_and_spread(self.likelihood.law, points[:, self.shapes])
+        median, spread = self.typical.differentiated_quartiles(points[:, self.shapes])
         basis, jacobian, curvatures = self._chart(points, median, spread)
         value, grad, hess = self._penalised(basis, replicates)
         hess = jacobian.transpose(0, 2, 1) @ hess @ jacobian
@@ -111,19 +121,19 @@ class Objective:
         total = np.zeros(len(points))
         if self.guarded:
             shapes = points[:, self.shapes]
-            total += self._guard(shapes, differentiated_median_and_spread(self.likelihood.law, shapes)[1]).value
-        if self.penalty is not None:
-            total += self.penalty_at(self.to_basis(points)).value
+            total += self._guard(shapes, self.typical.differentiated_quartiles(shapes)[1]).value
+        if self.penalty is not None or self.barrier is not None:
+            total += sum(part.value for part in self._deductions(self.to_basis(points)))
         return total
 
     def to_basis(self, points: Array) -> Array:
         """Convert working coordinates to basis coefficients."""
-        return self._shifted(points, *median_and_spread(self.likelihood.law, points[:, self.shapes]))
+        return self._shifted(points, *self.typical.quartiles(points[:, self.shapes]))
 
     def from_raw(self, coefficients: Array) -> Array:
         """Convert raw coefficients to working coordinates."""
         points = np.linalg.solve(self.to_raw, coefficients.T).T.copy()
-        median, spread = median_and_spread(self.likelihood.law, points[:, self.shapes])
+        median, spread = self.typical.quartiles(points[:, self.shapes])
         if self.moves_location:
             points[:, 0] += self._sigma(points) * median
         if self.moves_scale:
@@ -132,7 +142,7 @@ class Objective:
 
     def jacobian(self, points: Array) -> Array:
         """Return the derivative of the basis coefficients in the working coordinates."""
-        return self._chart(points, *differentiated_median_and_spread(self.likelihood.law, points[:, self.shapes]))[1]
+        return self._chart(points, *self.typical.differentiated_quartiles(points[:, self.shapes]))[1]
 
     def penalty_at(self, basis: Array) -> Quadratic:
         """Return the elastic-net penalty and its derivatives in the basis coefficients."""
@@ -147,17 +157,26 @@ class Objective:
         return Quadratic(value, (ridge * raw + lasso * raw / size) @ self.to_raw, hess)
 
     def _penalised(self, basis: Array, replicates: Array | None) -> Quadratic:
-        plain = self.likelihood(basis, replicates)
-        if self.penalty is None:
-            return plain
-        return Quadratic(*(a - b for a, b in zip(plain, self.penalty_at(basis), strict=True)))
+        total = self.likelihood(basis, replicates)
+        for part in self._deductions(basis):
+            total = Quadratic(*(a - b for a, b in zip(total, part, strict=True)))
+        return total
+
+    def _deductions(self, basis: Array) -> list[Quadratic]:
+        parts = [] if self.penalty is None else [self.penalty_at(basis)]
+        if self.barrier is not None:
+            matrix, room = self.barrier.matrix @ self.to_raw, self.barrier(basis @ self.to_raw.T)
+            weight = _BARRIER_WEIGHT / len(matrix)
+            hess = (matrix.T * (weight / room**2)[:, None]) @ matrix
+            parts.append(Quadratic(-weight * np.log(room).sum(axis=1), -(weight / room) @ matrix, hess))
+        return parts
 
     def _guard(self, shapes: Array, spread: Quadratic) -> Quadratic:
-        value = (shapes**2).sum(axis=1) / (2 * SHAPE_VARIANCE)
-        grad = shapes / SHAPE_VARIANCE
-        hess = np.eye(shapes.shape[1]) / SHAPE_VARIANCE
+        sizes = self.typical.guarded(shapes)
+        squares = Quadratic((sizes**2).sum(axis=1) / 2, sizes, np.eye(sizes.shape[1]))
+        value, grad, hess = (part / SHAPE_VARIANCE for part in self.typical.guarded.pulled_back(squares))
         if self.sharpness is not None:
-            spread = _times_exp(spread, shapes, self.sharpness)
+            spread = _times_exp(spread, self.sharpness(shapes)[:, 0], self.sharpness.matrix)
         elif not self.moves_scale:
             return Quadratic(value, grad, hess)
         factor = 2 / SPREAD_UNIT**2
@@ -169,13 +188,12 @@ class Objective:
 
     def _spikiness(self, shapes: Array, spread: Array) -> Array:
         if self.sharpness is not None:
-            return spread * np.exp(shapes[:, self.sharpness])
+            return spread * np.exp(self.sharpness(shapes)[:, 0])
         return spread if self.moves_scale else np.zeros(len(shapes))
 
     def _sigma(self, basis: Array) -> Array:
-        offset = self.likelihood.scale_offset
         log_sigma = basis[:, self.n_location] if self.moves_scale else np.zeros(len(basis))
-        return np.exp(log_sigma if offset is None else log_sigma + offset.mean())
+        return np.exp(log_sigma + self.likelihood.bases["sigma"].mean_offset)
 
     def _shifted(self, points: Array, median: Array, spread: Array) -> Array:
         basis = points.copy()
@@ -210,9 +228,9 @@ class Objective:
         return basis, jacobian, curvatures
 
 
-def _times_exp(factor: Quadratic, variables: Array, position: int) -> Quadratic:
-    """Multiply by the exponential of one variable."""
-    size, unit = np.exp(variables[:, position]), np.eye(variables.shape[1])[None, position]
+def _times_exp(factor: Quadratic, exponent: Array, unit: Array) -> Quadratic:
+    """Multiply by the exponential of a linear function, whose gradient is `unit`."""
+    size = np.exp(exponent)
     grad = factor.grad + factor.value[:, None] * unit
     hess = factor.hess + _outer(grad, unit) + _outer(unit, factor.grad)
     return Quadratic(factor.value * size, grad * size[:, None], hess * size[:, None, None])

@@ -9,75 +9,10 @@ import numpy as np
 
 from .._types import Array
 from ..families.law import ErrorLaw
-
-
-@dataclass(frozen=True)
-class Response:
-    """Lifetimes known to lie in ``(lower, upper]``, and seen only if they exceed `entry`.
-
-    Equal bounds mark an exact event, an infinite `upper` right censoring and a
-    zero `lower` left censoring. Each array has one value a row. A leading axis
-    on any of them holds replicates that share the covariates.
-    """
-
-    lower: Array
-    upper: Array
-    entry: Array | None = None
-    weight: Array | None = None
-
-    def __len__(self) -> int:
-        return int(self.lower.shape[-1])
-
-    @property
-    def n_replicates(self) -> int:
-        """The length of the leading axis, or 1 without one."""
-        return max(len(a) if a is not None and a.ndim == 2 else 1 for a in self._arrays)
-
-    @property
-    def exact(self) -> Array:
-        """Whether each lifetime was observed exactly."""
-        return self.lower == self.upper
-
-    @property
-    def failed(self) -> Array:
-        """Whether each lifetime is known to have ended, exactly or within bounds."""
-        return np.isfinite(self.upper)
-
-    @property
-    def left_censored(self) -> Array:
-        """Whether each lifetime is known only to have ended between entry and `upper`."""
-        return self.failed & ~self.exact & (self.lower <= self.entries)
-
-    @property
-    def last_seen(self) -> Array:
-        """The latest time that each row records."""
-        return np.where(self.failed, self.upper, self.lower)
-
-    @property
-    def weights(self) -> Array:
-        """The weights, with ones where none were given."""
-        return np.broadcast_to(1.0, len(self)) if self.weight is None else self.weight
-
-    @property
-    def entries(self) -> Array:
-        """The entry times, with zeros where none were given."""
-        return np.broadcast_to(0.0, len(self)) if self.entry is None else self.entry
-
-    def total(self, values: Any = 1.0) -> Any:
-        """Return the weighted sum of `values` over rows."""
-        return np.sum(self.weights * values, axis=-1)
-
-    def log_jacobian(self) -> Any:
-        """Return the log-time log-likelihood less the time-scale one."""
-        return self.total(np.log(np.where(self.exact, self.lower, 1.0)))
-
-    def take(self, rows: Any) -> Response:
-        """Return the given rows."""
-        return Response(self.lower[..., rows], self.upper[..., rows], _take(self.entry, rows), _take(self.weight, rows))
-
-    @property
-    def _arrays(self) -> tuple[Array | None, ...]:
-        return self.lower, self.upper, self.entry, self.weight
+from .ageing import aged
+from .lifetimes import LawLifetimes
+from .response import Response
+from .subjects import Subjects
 
 
 @dataclass(frozen=True)
@@ -90,71 +25,51 @@ class Penalty:
 
 @dataclass(frozen=True)
 class Problem:
-    """A regression ``log T = location @ v + exp(scale @ w) * Z``, with offsets.
+    """A model of some subjects, and what was seen of their lifetimes."""
 
-    Coefficients are laid out as v, then w, then the law's shapes on their link scale.
-    """
-
-    law: ErrorLaw
+    subjects: Subjects
     response: Response
-    location: Array
-    scale: Array
-    location_offset: Array | None = None
-    scale_offset: Array | None = None
     penalty: Penalty | None = None
     guard: bool = True
 
     @property
+    def law(self) -> ErrorLaw:
+        """The law, less any shapes that are held."""
+        return self.subjects.law
+
+    @property
     def n_params(self) -> int:
         """The number of coefficients."""
-        return int(self.location.shape[1] + self.scale.shape[1] + len(self.law.shapes))
+        return self.subjects.n_coefficients
 
-    def split(self, coefficients: Array) -> list[Array]:
-        """Split the last axis into location, scale and shape coefficients."""
-        p, q = self.location.shape[1], self.scale.shape[1]
-        return [coefficients[..., :p], coefficients[..., p : p + q], coefficients[..., p + q :]]
-
-    def predictors(self, coefficients: Array) -> tuple[Array, Array, list[Array]]:
-        """Return mu, log sigma and the shapes, each broadcasting against the rows."""
-        v, w, shapes = self.split(coefficients)
-        mu, log_sigma = v @ self.location.T, w @ self.scale.T
-        if self.location_offset is not None:
-            mu = mu + self.location_offset
-        if self.scale_offset is not None:
-            log_sigma = log_sigma + self.scale_offset
-        return mu, log_sigma, [shapes[..., j, None] for j in range(shapes.shape[-1])]
+    def lifetimes(self, coefficients: Array) -> LawLifetimes:
+        """Return each row's distribution. That of a start-stop row holds from the row's beginning."""
+        lifetimes = self.subjects.lifetimes(coefficients)
+        return lifetimes if self.response.begin is None else aged(lifetimes, self.response.begin)
 
     def take(self, rows: Any) -> Problem:
         """Return the problem on the given rows."""
-        return replace(
-            self,
-            response=self.response.take(rows),
-            location=self.location[rows],
-            scale=self.scale[rows],
-            location_offset=_take(self.location_offset, rows),
-            scale_offset=_take(self.scale_offset, rows),
-        )
+        return replace(self, subjects=self.subjects.take(rows), response=self.response.take(rows))
 
     def canonical_order(self) -> Array:
         """Return an order set by the data alone, so that seeded results cannot depend on the order of rows."""
         response = self.response
-        return np.lexsort((*self.location.T, response.weights, response.entries, response.upper, response.lower))
+        designs = [p.design for p in self.subjects.parameters.values() if p.design is not None]
+        covariates = [column for design in reversed(designs) for column in design.T]
+        order = np.lexsort((*covariates, response.weights, response.entries, response.upper, response.lower))
+        if (units := response.units) is None:
+            return order
+        place, earliest = np.argsort(order), np.full(units.max() + 1, len(order))
+        np.minimum.at(earliest, units, place)
+        return np.lexsort((place if response.begin is None else response.begin, earliest[units]))
 
     def holding(self, values: dict[int, float]) -> Problem:
         """Return the problem with some coefficients, given by position, held fixed."""
         if not values:
             return self
-        held = np.zeros(self.n_params, dtype=bool)
-        held[list(values)] = True
-        amounts = np.zeros(self.n_params)
-        amounts[list(values)] = list(values.values())
-        masks, parts = self.split(held), self.split(amounts)
-        location, location_offset = _absorb(self.location, self.location_offset, masks[0], parts[0])
-        scale, scale_offset = _absorb(self.scale, self.scale_offset, masks[1], parts[1])
-        shapes = {name: float(x) for name, x, fix in zip(self.law.shape_names, parts[2], masks[2], strict=True) if fix}
-        penalty = self.penalty and Penalty(self.penalty.ridge[~held], self.penalty.lasso[~held])
-        law = self.law.holding(shapes)
-        return Problem(law, self.response, location, scale, location_offset, scale_offset, penalty, self.guard)
+        free = [position for position in range(self.n_params) if position not in values]
+        penalty = self.penalty and Penalty(self.penalty.ridge[free], self.penalty.lasso[free])
+        return replace(self, subjects=self.subjects.holding(values), penalty=penalty)
 
 
 @dataclass(frozen=True)
@@ -176,6 +91,8 @@ class Estimate:
         Why the plain likelihood has no regular maximum here; empty if it has.
     drifting : tuple of int
         Positions of regression coefficients that run off to infinity.
+    undetermined : bool
+        Whether the data leave even the spread of the lifetimes open, so that no error means anything.
     """
 
     coefficients: Array
@@ -185,19 +102,9 @@ class Estimate:
     status: str
     reason: str = ""
     drifting: tuple[int, ...] = ()
+    undetermined: bool = False
 
     @property
     def standard_errors(self) -> Array:
         """The square roots of the covariance's diagonal."""
         return np.linalg.norm(self.root, axis=1)
-
-
-def _take(values: Array | None, rows: Any) -> Array | None:
-    return None if values is None else values[..., rows]
-
-
-def _absorb(design: Array, offset: Array | None, held: Array, values: Array) -> tuple[Array, Array | None]:
-    if not held.any():
-        return design, offset
-    moved = design[:, held] @ values[held]
-    return design[:, ~held], moved if offset is None else offset + moved

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._types import Array
 from ..families.law import ErrorLaw
-from .likelihood import Quadratic
+from .assembly import Quadratic
 
 _AT_QUARTILES = np.log(-np.log([0.75, 0.5, 0.25]))
 
@@ -19,10 +19,5 @@ def median_and_spread(law: ErrorLaw, shapes: Array) -> tuple[Array, Array]:
 
 def differentiated_median_and_spread(law: ErrorLaw, shapes: Array) -> tuple[Quadratic, Quadratic]:
     """Return the same with derivatives."""
-    batch, k = shapes.shape
-    if not k:
-        median, spread = median_and_spread(law, shapes)
-        none = np.empty((batch, 0)), np.empty((batch, 0, 0))
-        return Quadratic(median, *none), Quadratic(spread, *none)
     parts = law.quantile_derivatives(_AT_QUARTILES, list(shapes.T[:, :, None]))
     return Quadratic(*(a[:, 1] for a in parts)), Quadratic(*(a[:, 2] - a[:, 0] for a in parts))

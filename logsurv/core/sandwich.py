@@ -7,31 +7,31 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._types import Array
+from .assembly import by_row
+from .posing import grouped_order, plain_likelihood
 from .problem import Problem
-from .rows import LogRows, row_jet
-
-_ROWS_AT_ONCE = 8192
 
 
-def row_scores(problem: Problem, coefficients: Array, in_mu: bool = False) -> Iterator[tuple[slice, Array]]:
-    """Yield runs of rows with their weighted scores; with `in_mu`, the scores' derivatives in mu."""
-    for first in range(0, len(problem.response), _ROWS_AT_ONCE):
-        run = slice(first, first + _ROWS_AT_ONCE)
-        part = problem.take(run)
-        mu, log_sigma, shapes = part.predictors(coefficients[None])
-        if part.location_offset is not None:
-            mu = mu - part.location_offset
+def row_scores(problem: Problem, coefficients: Array, in_mu: bool = False) -> Iterator[tuple[slice | Array, Array]]:
+    """Yield runs of rows with their weighted scores; with `in_mu`, the scores' derivatives in mu.
+
+    Where a term spans several rows, only the sum of their scores has a meaning.
+    """
+    order = grouped_order(problem)
+    likelihood = plain_likelihood(problem if order is None else problem.take(order))
+    for run in likelihood.runs:
+        rows = likelihood.rows.select(None, run)
         with np.errstate(all="ignore"):
-            jet = row_jet(part.law, LogRows.of(part), mu, log_sigma, shapes)
-        entries = [jet.hess.get((0, i), 0.0) if in_mu else jet.grad[i] for i in range(2 + len(shapes))]
-        by_mu, by_scale, *by_shape = (np.broadcast_to(entry, mu.shape).T for entry in entries)
-        scores = np.hstack([by_mu * part.location, by_scale * part.scale, *by_shape])
-        yield run, scores * part.response.weights[:, None]
+            jet, variables, _ = likelihood.terms(coefficients[None], rows, run)
+        slopes = {j: entry for (i, j), entry in jet.hess.items() if i == 0} if in_mu else jet.grad
+        scores = by_row(slopes, variables, (1, len(coefficients), run.stop - run.start))[0]
+        yield run if order is None else order[run], (scores if rows.weight is None else scores * rows.weight).T
 
 
 def robust_root(problem: Problem, coefficients: Array, root: Array, clusters: Array | None) -> Array:
     """Return a square root of the sandwich covariance, from one of the model-based covariance."""
     usable = np.nan_to_num(root)
+    clusters = problem.response.units if clusters is None else clusters
     size = root.shape[1]
     meat = np.zeros((size, size))
     totals = np.zeros((0 if clusters is None else clusters.max() + 1, size))

@@ -11,8 +11,8 @@ from .._types import Array
 from .objective import Objective
 from .problem import Estimate
 from .solver import Abandon, Climb, Region, climb
-from .starts import least_squares_start, pilot_objective, shape_starts, spread_over_shapes
-from .verdict import LARGEST_SHAPE, LARGEST_SPREAD, estimates_at, irregularities
+from .starts import least_squares_start, pilot_objective, spread_over_shapes, with_structure_starts
+from .verdict import LARGEST_SHAPE, LARGEST_SPREAD, MIXING_LIMIT, estimates_at, irregularities
 
 # Limits on link-scale shapes: without the guard, and under it, where only overflow needs one.
 UNGUARDED_LIMIT = float(np.log(1e4))
@@ -51,30 +51,41 @@ class Search:
         self.plain = replace(objective, rounding=_LASSO_ROUNDINGS[0])
         self.guarded = self.plain.with_guard()
         self.law, self.n_replicates, self.settings = objective.likelihood.law, n_replicates, settings
-        self.centres, self.spread = least_squares_start(pilot_objective(objective), n_replicates)
+        self.simple = pilot_objective(objective) if self.law.guarded_shapes else self.plain
+        self.centres, self.spread = least_squares_start(self.simple, n_replicates)
         self.total_weight = total_weight
 
     def run(self, start: Array | None, guard: bool) -> list[Estimate]:
         """Return one estimate for each replicate."""
-        starts = self.starts(self.pilot(1e-2) if self.law.shapes else self.centres, start)
-        if not self.law.shapes:
+        starts = self.starts(start)
+        if not self.guarded.guarded:
             return self.report(self.plain, best_of(self.ascend(self.plain, *starts)), [""] * self.n_replicates)
         modes = self.modes(self.guarded, *starts)
         return self.polish(modes) if guard else self.unguarded(modes, *starts)
 
-    def starts(self, centres: Array, start: Array | None) -> tuple[Array, Array]:
+    def starts(self, start: Array | None, pilot: Climb | None = None) -> tuple[Array, Array]:
         """Return the starting points and the replicate of each."""
-        points, replicates = spread_over_shapes(self.plain, centres, shape_starts(self.law))
+        if self.law.guarded_shapes:
+            pilot = pilot or self.pilot(1e-2)
+            points, origins = spread_over_shapes(self.plain, pilot.points)
+            replicates = pilot.replicates[origins]
+        else:
+            points, replicates = with_structure_starts(self.plain, self.centres)
         if start is None:
             return points, replicates
         given = self.plain.from_raw(start[None]).repeat(self.n_replicates, axis=0)
         return np.vstack([points, given]), np.concatenate([replicates, np.arange(self.n_replicates)])
 
-    def pilot(self, tolerance: float) -> Array:
-        """Fit the logistic law: its likelihood has one mode, and its quartiles are robust to either tail."""
-        return self.ascend(
-            pilot_objective(self.plain), self.centres, np.arange(self.n_replicates), tolerance, 15
-        ).points
+    def pilot(self, tolerance: float) -> Climb:
+        """Fit the logistic law, whose quartiles are robust to either tail.
+
+        That tail could do the work of a cure or a frailty, so those stay where they start.
+        """
+        region = self.region(self.simple)
+        for shape in self.simple.likelihood.law.shapes:
+            region.unit[self.simple.likelihood.spans[shape.name]] *= shape.role != "mixing"
+        tolerance = max(tolerance, self.settings.tolerance * self.total_weight)
+        return climb(self.simple, *with_structure_starts(self.simple, self.centres), region, tolerance, 15)
 
     def modes(self, guarded: Objective, points: Array, replicates: Array) -> Climb:
         """Return the distinct guarded modes reached from the starts, each replicate's best first."""
@@ -121,7 +132,13 @@ class Search:
         """Return the limits and step lengths for an objective."""
         size, p = len(objective.to_raw), objective.n_location
         limit, centre, unit = np.full(size, np.inf), np.zeros(size), np.ones(size)
-        limit[objective.shapes] = _GUARDED_LIMIT if objective.guarded else UNGUARDED_LIMIT
+        for shape in objective.likelihood.law.shapes:
+            basis, span = objective.likelihood.bases[shape.name], objective.likelihood.spans[shape.name]
+            unit[span] = shape.unit
+            if shape.role == "shape":
+                limit[span] = _GUARDED_LIMIT if objective.guarded else UNGUARDED_LIMIT
+            elif shape.role == "mixing" and basis.has_constant:
+                centre[span.start], limit[span.start] = -basis.mean_offset, MIXING_LIMIT
         unit[:p] = self.spread
         if objective.moves_scale:
             centre[p], limit[p] = self.centres[:, self.plain.n_location].mean(), 16.0
@@ -150,7 +167,8 @@ class Search:
             for rounding in _LASSO_ROUNDINGS[1:]:
                 objective = replace(objective, rounding=rounding)
                 ends = self.ascend(objective, ends.points, ends.replicates, 1e-11)
-        return estimates_at(objective, ends, self.region(objective), reasons)
+        cut_short = self.settings.max_iterations < Settings.max_iterations
+        return estimates_at(objective, ends, self.region(objective), reasons, cut_short)
 
 
 def best_of(ends: Climb) -> Climb:
@@ -168,4 +186,5 @@ def distinct_modes(ends: Climb, shapes: slice) -> Climb:
 
 def _left_regular_range(objective: Objective, state: Climb, active: Array, promise: Array) -> Array:
     shapes = state.points[active][:, objective.shapes]
-    return (objective.spikiness(shapes) > 1.5 * LARGEST_SPREAD) | (np.abs(shapes).max(axis=1) > LARGEST_SHAPE)
+    largest = np.abs(objective.typical.guarded(shapes)).max(axis=1)
+    return (objective.spikiness(shapes) > 1.5 * LARGEST_SPREAD) | (largest > LARGEST_SHAPE)

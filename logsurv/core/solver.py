@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Array
-from .likelihood import Quadratic
+from .assembly import Quadratic
 
 
 @dataclass(frozen=True)

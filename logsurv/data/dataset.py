@@ -4,18 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._types import Array
-from ..core.problem import Response
+from ..core.grid import Grid
+from ..core.response import Response
+from ..messages import Option
 from .columns import Column
 from .design import ColumnDesign, Design, kept_covariates
-from .errors import DataError, column_of, listing, rows_of
+from .errors import DataError, column_of, listing, refuse, rows_of
 from .formula import FormulaDesign, FormulaPlan
+from .frames import as_pandas
+from .request import Request
 from .roles import Roles
+from .rounding import coarse_grid
+from .start_stop import in_time_order
+
+# The designs of the formula and of plain ancillary covariates. Any other goes by the name of its parameter.
+MAIN, SPREAD = "formula", "sigma"
 
 
 @dataclass(frozen=True)
@@ -23,35 +33,60 @@ class Recipe:
     """How a frame becomes arrays. `missing` is "raise" or "drop"."""
 
     roles: Roles
-    location: Design
-    scale: Design
+    designs: Mapping[str, Design]
     missing: str = "raise"
 
     @property
     def columns(self) -> dict[Hashable, Column]:
-        """The covariates of both designs, by name."""
-        return {column.name: column for column in (*self.location.columns, *self.scale.columns)}
+        """The covariates of all designs, by name."""
+        return {column.name: column for design in self.designs.values() for column in design.columns}
+
+    def matrices(self, df: pd.DataFrame) -> dict[str, Array]:
+        """Return the design matrices of a frame."""
+        distinct = {id(design): design for design in self.designs.values()}
+        built = {key: design.matrix(df) for key, design in distinct.items()}
+        return {name: built[id(design)] for name, design in self.designs.items()}
 
     def read(self, df: pd.DataFrame) -> Dataset:
         """Read a frame that has outcomes, such as held-out rows."""
         df, kept = _complete_rows(as_frame(df), self.roles, self.columns, self.missing)
-        response = self.roles.response(df, training=False)
-        return _assemble(self, df, kept, response, self.location.matrix(df), self.scale.matrix(df))
+        return _assemble(self, df, kept, self.roles.response(df, training=False), self.matrices(df))
 
 
 @dataclass(frozen=True)
 class Dataset:
-    """The arrays of one frame. `kept` marks the frame's complete rows, if any were dropped."""
+    """The arrays of one frame. `kept` marks the frame's complete rows, if any were dropped.
+
+    Start-stop rows are put in order. `unit_labels` gives each row's subject or frailty group, if it has one.
+    """
 
     recipe: Recipe
     index: pd.Index
     kept: Array | None
     response: Response
-    location: Array
-    scale: Array
+    matrices: Mapping[str, Array]
     offset: Array | None
     clusters: Array | None
     covariates: Mapping[Hashable, Any] = field(repr=False)
+    unit_labels: pd.Index | None = None
+
+    @cached_property
+    def grid(self) -> Grid | None:
+        """The grid on which the times lie, if they are read as exact and it is coarse."""
+        return coarse_grid(self.response)
+
+    @property
+    def independent_units(self) -> Array | None:
+        """The code of each row's cluster, subject or frailty group; None if the rows are independent."""
+        return self.response.units if self.clusters is None else np.unique(self.clusters, return_inverse=True)[1]
+
+    @property
+    def subject_index(self) -> pd.Index:
+        """The labels of the subjects: those of the rows, or the identifiers of start-stop rows."""
+        response = self.response
+        return (
+            self.index if response.begin is None or self.unit_labels is None else self.unit_labels[response.first_rows]
+        )
 
     @property
     def n_dropped(self) -> int:
@@ -60,10 +95,13 @@ class Dataset:
 
     def take(self, rows: Array) -> Dataset:
         """Return the given rows."""
-        offset, clusters = (None if values is None else values[rows] for values in (self.offset, self.clusters))
+        offset, clusters, labels = (
+            None if v is None else v[rows] for v in (self.offset, self.clusters, self.unit_labels)
+        )
+        matrices = {name: matrix[rows] for name, matrix in self.matrices.items()}
         covariates = {name: values[rows] for name, values in self.covariates.items()}
-        parts = (self.response.take(rows), self.location[rows], self.scale[rows], offset, clusters, covariates)
-        return Dataset(self.recipe, self.index[rows], None, *parts)
+        response = self.response.take(rows)
+        return Dataset(self.recipe, self.index[rows], None, response, matrices, offset, clusters, covariates, labels)
 
     def frame(self) -> pd.DataFrame:
         """Return the covariates, and any offset, as a frame."""
@@ -72,8 +110,9 @@ class Dataset:
 
     def central_values(self) -> dict[Hashable, Any]:
         """Return a typical subject: the median of each number and the commonest level of each category."""
-        designs = (self.recipe.location, self.recipe.scale)
-        formulas = [design for design in designs if isinstance(design, FormulaDesign)]
+        if not self.response.first_rows.all():
+            return self.take(self.response.first_rows).central_values()
+        formulas = [design for design in self.recipe.designs.values() if isinstance(design, FormulaDesign)]
         discrete = {name for design in formulas for factor in design.declared_categories for name in factor.values}
         central: dict[Hashable, Any] = {}
         for name, column in self.recipe.columns.items():
@@ -90,19 +129,10 @@ class Dataset:
         return central
 
 
-def prepare(
-    df: pd.DataFrame,
-    roles: Roles,
-    formula: str | None = None,
-    ancillary: Any = None,
-    intercept: bool = True,
-    missing: str = "raise",
-    sampling_weights: bool = False,
-    namespace: Mapping[str, Any] | None = None,
-) -> Dataset:
-    """Check training data and learn its recipe. `namespace` holds the names a formula may use."""
-    if not isinstance(df, pd.DataFrame):
-        raise TypeError(f"The data must be a pandas DataFrame, not {type(df).__name__}.")
+def prepare(df: pd.DataFrame, request: Request, intercept: bool = True, spread_as_main: bool = False) -> Dataset:
+    """Check training data and learn its recipe. The last two arguments hold where the request is silent."""
+    df, roles, formula, missing = as_pandas(df), request.roles, request.formula, request.missing
+    intercept = bool(intercept if request.fit_intercept is None else request.fit_intercept)
     if missing not in ("raise", "drop"):
         raise ValueError(f"missing must be 'raise' or 'drop', not {missing!r}.")
     for name in roles.columns:
@@ -112,41 +142,48 @@ def prepare(
     def plan(source: str | list[Hashable], with_intercept: bool = True) -> FormulaPlan | _ColumnPlan:
         if isinstance(source, list):
             return _ColumnPlan(source, "last" if intercept else "none")
-        return FormulaPlan(source if with_intercept else f"{source} - 1", df, free, namespace or {})
+        return FormulaPlan(source if with_intercept else f"{source} - 1", df, free, request.namespace)
 
     if formula is not None and not isinstance(formula, str):
         raise TypeError(f"formula must be text such as 'age + sex', not {type(formula).__name__}.")
-    location_plan = plan(formula or free, intercept)
-    if isinstance(ancillary, pd.DataFrame):
-        df = with_ancillary(df, ancillary)
-        scale_plan = plan(_covariate_names(ancillary, roles))
-    elif isinstance(ancillary, str):
-        scale_plan = plan(ancillary)
-    elif ancillary is None or isinstance(ancillary, bool | np.bool_):
-        scale_plan = location_plan if ancillary else _ColumnPlan([], "first")
-    else:
-        raise TypeError("ancillary must be True, a formula or a DataFrame.")
-    used = dict.fromkeys([*location_plan.column_names, *scale_plan.column_names])
+    plans = {MAIN: plan(formula or free, intercept), SPREAD: _ColumnPlan([], "first")}
+    for name, source in _by_parameter(request.ancillary, spread_as_main).items():
+        if isinstance(source, pd.DataFrame):
+            df = with_ancillary(df, source)
+            plans[name] = plan(_covariate_names(source, roles))
+        elif isinstance(source, str):
+            plans[name] = plan(source)
+        elif source is not None and not isinstance(source, bool | np.bool_):
+            raise TypeError("ancillary must be True, a formula, a DataFrame, or a dict of those by parameter.")
+        elif source:
+            plans[name] = plans[MAIN]
+    used = dict.fromkeys(name for planned in plans.values() for name in planned.column_names)
     if clash := [name for name in roles.outcome if name in used]:
         raise DataError(f"Column {listing(clash)} describes the outcome, so it cannot be a covariate. Leave it out.")
 
     df, kept = _complete_rows(df, roles, used, missing)
     response = roles.response(df)
     _check_informative(response, roles)
-    if sampling_weights and response.weight is not None:
-        response = replace(response, weight=response.weight / response.weight.mean())
-    location = location_plan.build(df)
-    scale = location if scale_plan is location_plan else scale_plan.build(df)
-    return _assemble(Recipe(roles, location[0], scale[0], missing), df, kept, response, location[1], scale[1])
+    if request.robust and response.weight is not None:
+        response = replace(response, weight=response.weight / response.weight[response.first_rows].mean())
+    built = {key: planned.build(df) for key, planned in {id(planned): planned for planned in plans.values()}.items()}
+    recipe = Recipe(roles, {name: built[id(planned)][0] for name, planned in plans.items()}, missing)
+    return _assemble(recipe, df, kept, response, {name: built[id(planned)][1] for name, planned in plans.items()})
+
+
+def _by_parameter(ancillary: Any, spread_as_main: bool) -> dict[str, Any]:
+    if not isinstance(ancillary, Mapping):
+        return {SPREAD: spread_as_main if ancillary is None or ancillary is False else ancillary}
+    if MAIN in ancillary:
+        raise ValueError(f"ancillary names {MAIN!r}, which is no parameter. Use the argument formula= for it.")
+    return {SPREAD: spread_as_main} | {str(name).removesuffix("_"): source for name, source in ancillary.items()}
 
 
 def as_frame(subjects: Any) -> pd.DataFrame:
     """Accept a frame, or one subject as a Series."""
     if isinstance(subjects, pd.Series):
         return subjects.to_frame().T.infer_objects()
-    if not isinstance(subjects, pd.DataFrame):
-        raise TypeError(f"Subjects must be a pandas DataFrame or Series, not {type(subjects).__name__}.")
-    return subjects
+    return as_pandas(subjects)
 
 
 def with_ancillary(df: pd.DataFrame, ancillary: Any) -> pd.DataFrame:
@@ -189,33 +226,43 @@ def _complete_rows(
     if marks:
         places = "; ".join(f"column {name!r} in {rows_of(df.index, mark)}" for name, mark in marks.items())
         if missing == "raise":
-            raise DataError(
-                f"Values are missing: {places}. Fill them in, or pass missing='drop' to leave those rows out."
-            )
+            remedy = ("Fill them in, or pass ", Option("missing", "drop"), " to leave those rows out.")
+            raise DataError(f"Values are missing: {places}.", *remedy, kind="missing")
         kept = ~np.any(list(marks.values()), axis=0)
+        if roles.id_col is not None:
+            # A subject with one row gone would seem to have been censored, or to have had other covariates.
+            kept &= ~df[roles.id_col].isin(df[roles.id_col][~kept]).to_numpy()
         if not kept.any():
             raise DataError(f"Every row has a missing value: {places}. Fill them in, or use fewer covariates.")
         df = df[kept]
     if not len(df):
         raise DataError("The data have no rows.")
-    return df, kept
+    return df if roles.id_col is None else in_time_order(df, roles.id_col, roles.entry_col), kept
 
 
 def _check_informative(response: Response, roles: Roles) -> None:
     name = roles.upper_bound_col if roles.censoring == "interval" else roles.event_col
     if not response.failed.any():
         raise DataError(
-            f"Column {name!r} shows no events: every row is right-censored, so no lifetime can be estimated. "
-            "Check its coding, and event_value= if you gave one."
+            f"Column {name!r} shows no events: every row is right-censored, so no lifetime can be estimated.",
+            *("Check its coding, and ", Option("event_value"), " if you gave one."),
         )
     if not (response.lower > 0).any():
         raise DataError(f"Column {name!r} shows no exact events: every row is left-censored. Check its coding.")
 
 
 def _assemble(
-    recipe: Recipe, df: pd.DataFrame, kept: Array | None, response: Response, location: Array, scale: Array
+    recipe: Recipe, df: pd.DataFrame, kept: Array | None, response: Response, matrices: Mapping[str, Array]
 ) -> Dataset:
-    roles = recipe.roles
+    roles, covariates = recipe.roles, dict[Hashable, Any]()
     clusters = None if roles.cluster_col is None else pd.factorize(df[roles.cluster_col])[0]
-    covariates = {**kept_covariates(recipe.scale, df, scale), **kept_covariates(recipe.location, df, location)}
-    return Dataset(recipe, df.index, kept, response, location, scale, roles.offset(df), clusters, covariates)
+    if clusters is not None and response.group is not None:
+        split = pd.Series(clusters).groupby(response.group).transform("nunique").to_numpy() > 1
+        refuse(
+            df[roles.cluster_col], split, f"splits groups of {roles.frailty_col!r}", "A cluster must hold whole groups."
+        )
+    for name in reversed(list(matrices)):
+        covariates |= kept_covariates(recipe.designs[name], df, matrices[name])
+    unit_col = roles.frailty_col if roles.id_col is None else roles.id_col
+    labels = None if unit_col is None else pd.Index(df[unit_col])
+    return Dataset(recipe, df.index, kept, response, matrices, roles.offset(df), clusters, covariates, labels)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
+from ..messages import Option
 from .errors import DataError, listing, rows_of
 
 _MEANINGS: dict[Any, bool] = {
@@ -35,8 +36,9 @@ def read_events(values: pd.Series, event_value: Any = None, must_occur: bool = T
     if unknown.any():
         raise DataError(
             f"Column {values.name!r} has the values {found}, so it is not clear which rows are events (see "
-            f"{rows_of(values.index, unknown[codes])}). Code it 1 for an event and 0 for censoring, or name the "
-            "value that marks an event with event_value=."
+            f"{rows_of(values.index, unknown[codes])}).",
+            "Code it 1 for an event and 0 for censoring, or name the value that marks an event with ",
+            *(Option("event_value"), "."),
         )
     return np.array([_MEANINGS[key] for key in keys], dtype=bool)[codes]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -13,15 +14,18 @@ from scipy.special import ndtri
 
 from .._types import Array
 from ..caller import warn
+from ..core.combined import mixed
 from ..core.estimator import fit_replicates
 from ..core.lifetimes import Lifetimes
-from ..core.problem import Problem, Response
+from ..core.problem import Problem
+from ..core.response import Response
 from ..core.search import Settings
 from ..data.limits import check_prediction_size
-from ..model.observation import Observation, as_individuals, individual_rows
-from ..model.record import FittedModel
+from ..model.observation import as_individuals, individual_rows
+from ..model.protocol import Model
+from ..model.simulator import Simulator
 from ..parallel import check_count, check_level, generator, run_replicates
-from .residuals import canonical_kind, log_hazard_bounds, residuals
+from .residuals import by_subject, canonical_kind, log_hazard_bounds, residuals
 
 _SURVIVAL_LEVELS = np.arange(0.01, 1, 0.02)
 
@@ -65,7 +69,7 @@ class Envelope:
 
 
 def simulate_envelope(
-    model: FittedModel,
+    model: Model,
     kind: str,
     n_simulations: int,
     level: float,
@@ -77,16 +81,21 @@ def simulate_envelope(
     kind = canonical_kind(kind)
     check_count(n_simulations, "n_simulations", 2)
     check_level(level)
-    training, rng = model.trained(), generator(random_state)
-    rows = individual_rows(training.problem, model.robust)
+    training, rng = model.lead.trained(), generator(random_state)
+    model.lead.refuse_if_undetermined("envelope")
+    rows = individual_rows(training.problem, model.lead.robust)
     check_prediction_size(n_simulations, len(rows))
-    problem = as_individuals(training.problem, rows)
-    canonical = problem.canonical_order()
-    problem, rows = problem.take(canonical), rows[canonical]
+    rows = rows[as_individuals(training.problem, rows).canonical_order()]
+    weights, fits = zip(*model.members, strict=True)
+    problems = [as_individuals(fit.trained().problem, rows) for fit in fits]
+    response, coefficients = problems[0].response, [fit.estimate.coefficients for fit in fits]
+    if response.background is not None:
+        warn("The envelope takes each subject's background hazard as constant over time.", StatisticalWarning)
 
-    fitted = Lifetimes(problem.law, *problem.predictors(model.estimate.coefficients))
-    observed = residuals(kind, fitted, problem.response, rng)
-    work = partial(_simulate_block, problem, fitted, Observation(problem.response), training.settings, kind)
+    fitted = mixed(weights, [problem.lifetimes(c) for problem, c in zip(problems, coefficients, strict=True)])
+    observed = residuals(kind, fitted, response, rng)
+    simulator = Simulator.of(weights, problems, coefficients, training.dataset.grid)
+    work = partial(_simulate_block, weights, problems, simulator, training.settings, kind)
     blocks = run_replicates(work, n_simulations, len(rows), rng, n_jobs, progress, "Envelope")
     simulated, shares = (np.vstack(parts) for parts in zip(*blocks, strict=True))
     n_failed = count_failed_refits(n_simulations, len(simulated), "model")
@@ -95,16 +104,17 @@ def simulate_envelope(
     ordered = observed[order]
     lower, median, upper = np.quantile(simulated, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0, method="weibull")
     columns = {
-        "theoretical": ndtri((np.arange(len(rows)) + 0.625) / (len(rows) + 0.25)),
+        "theoretical": ndtri((np.arange(len(order)) + 0.625) / (len(order) + 0.25)),
         "observed": ordered,
         "lower": lower,
         "median": median,
         "upper": upper,
-        "censored": ~problem.response.exact[order],
+        "censored": ~by_subject(response).timed[order],
         "outside": (ordered < lower) | (ordered > upper),
     }
-    distances = _distances(np.vstack([_shares_below(fitted, problem.response), shares]))
-    table = pd.DataFrame(columns, training.dataset.index[rows[order]])
+    distances = _distances(np.vstack([_shares_below(fitted, response), shares]))
+    subjects = np.cumsum(training.problem.response.first_rows)[rows[response.first_rows]] - 1
+    table = pd.DataFrame(columns, training.dataset.subject_index[subjects[order]])
     p_value = float(np.mean(distances >= distances[0]))
     return Envelope(table, p_value, float(distances[0]), kind, level, n_simulations, n_failed)
 
@@ -120,20 +130,24 @@ def count_failed_refits(n_asked: int, n_refitted: int, noun: str) -> int:
 
 
 def _simulate_block(
-    problem: Problem,
-    fitted: Lifetimes,
-    observation: Observation,
+    weights: Sequence[float],
+    problems: Sequence[Problem],
+    simulator: Simulator,
     settings: Settings,
     kind: str,
     size: int,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
     """Return the ordered residuals, and `_shares_below`, of the replicates that could be refitted."""
-    response = observation.simulate(fitted, size, rng)
-    estimates = fit_replicates(replace(problem, response=response), settings=settings)
-    refitted = Lifetimes(problem.law, *problem.predictors(np.array([e.coefficients for e in estimates])))
+    response = simulator.draw(size, rng)
+    members, converged = [], np.ones(size, dtype=bool)
+    for problem in problems:
+        problem = replace(problem, response=response)
+        estimates = fit_replicates(problem, settings=settings)
+        members.append(problem.lifetimes(np.array([estimate.coefficients for estimate in estimates])))
+        converged &= [estimate.status != "failed" and not estimate.undetermined for estimate in estimates]
+    refitted = mixed(weights, members)
     ordered = np.sort(residuals(kind, refitted, response, rng), axis=1)
-    converged = np.array([estimate.status != "failed" for estimate in estimates])
     usable = converged & response.failed.any(axis=1) & ~np.isnan(ordered).any(axis=1)
     return ordered[usable], _shares_below(refitted, response)[usable]
 
@@ -146,9 +160,9 @@ def _shares_below(lifetimes: Lifetimes, response: Response) -> Array:
     """
     with np.errstate(all="ignore"):
         at_lower, at_upper = np.exp(-np.exp(log_hazard_bounds(lifetimes, response)))
-    span = np.maximum(at_lower - at_upper, 1e-300)
+    span, response = np.maximum(at_lower - at_upper, 1e-300), by_subject(response)
     totals = [response.total(np.clip((at_lower - level) / span, 0, 1)) for level in _SURVIVAL_LEVELS]
-    return np.transpose(totals) / response.total()
+    return np.transpose(totals / response.total())
 
 
 def _distances(curves: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
+from ..core.frailty import group_sums
 from ..core.sandwich import row_scores
 from ..model.record import FittedModel
 
@@ -21,7 +22,7 @@ MEASURES = {
 
 @dataclass(frozen=True, repr=False)
 class Influence:
-    """Influence measures, on the index of the training rows.
+    """Influence measures, on the index of the training rows, or by subject or frailty group.
 
     Attributes
     ----------
@@ -46,14 +47,21 @@ class Influence:
 
 def influence_of(model: FittedModel) -> Influence:
     """Return the influence of each training row."""
-    training, coefficients, root = model.trained(), model.estimate.coefficients, model.naive_root
+    training, coefficients, root = model.trained(), model.estimate.coefficients, model.naive_root.copy()
+    root[[model.free.index(position) for position in model.vanished]] = 0.0
     if not model.free or not np.isfinite(root).all():
         raise ValueError("Influence needs a finite covariance, and this fit has none. Use a simpler model.")
     problem, index = training.problem, training.dataset.index
-    by_weight, by_response = (
-        np.vstack([scores @ root for _, scores in row_scores(problem, coefficients, in_mu)]) for in_mu in (False, True)
-    )
-    by_response *= np.exp(problem.predictors(coefficients)[1])[:, None]
+    by_weight, by_response = np.empty((2, len(index), root.shape[1]))
+    for effects, in_mu in ((by_weight, False), (by_response, True)):
+        for rows, scores in row_scores(problem, coefficients, in_mu):
+            effects[rows] = scores @ root
+    by_response *= np.exp(problem.subjects.values(coefficients)["sigma"])[:, None]
+    if (labels := training.dataset.unit_labels) is not None:
+        # Only whole subjects or groups can be left out, and no single response of theirs moves alone.
+        units, index = pd.factorize(labels)
+        by_weight, index = group_sums(by_weight.T, units).T, index.rename(labels.name)
+        by_response = np.full_like(by_weight, np.nan)
     measures = [(by_weight**2).sum(axis=1), (by_response**2).sum(axis=1), _steepest(by_weight), _steepest(by_response)]
     dfbeta = pd.DataFrame(by_weight @ root.T * model.layout.signs[model.free], index, model.layout.index[model.free])
     table = pd.DataFrame(dict(zip(MEASURES, measures, strict=True)), index)
@@ -62,5 +70,7 @@ def influence_of(model: FittedModel) -> Influence:
 
 def _steepest(perturbation: Array) -> Array:
     """Return the leading eigenvector of ``perturbation @ perturbation.T``, without forming that n by n matrix."""
+    if np.isnan(perturbation).any():
+        return perturbation[:, 0]
     direction = perturbation @ np.linalg.eigh(perturbation.T @ perturbation)[1][:, -1]
     return np.abs(direction) / np.linalg.norm(direction)

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from .._types import Array
+from ..core.combined import as_observed
 from ..core.lifetimes import Lifetimes
-from ..core.problem import Response
 from ..core.product_limit import hazard_steps
+from ..core.response import Response
+from ..data.dataset import Dataset
 from ..data.errors import UnknownColumnError, listing, suggestion
-from ..model.record import FittedModel
-from .residuals import log_hazard_bounds
+from ..model.protocol import Model
+from .residuals import by_subject, log_hazard_bounds
 
 MOST_GROUPS = 8
 _MOST_AVERAGED = 2000
@@ -40,7 +43,12 @@ class GroupCurves:
 
 
 def empirical_survival(response: Response) -> StepCurve:
-    """Return the Kaplan-Meier estimate, or Turnbull's if some events are not exact."""
+    """Return the Kaplan-Meier estimate, or Turnbull's if some events are not timed.
+
+    A rounded event counts at the end of its cell, when it has surely happened. Right truncation is not allowed for.
+    """
+    if response.recorded is not None:
+        response = replace(response, lower=np.where(response.timed, response.upper, response.lower), recorded=None)
     if (response.failed & ~response.exact).any():
         return _turnbull(response)
     times, shares = hazard_steps(response.lower, response.exact, response.entry, response.weight)
@@ -52,7 +60,7 @@ def empirical_survival(response: Response) -> StepCurve:
 
 def cox_snell_curve(lifetimes: Lifetimes, response: Response) -> StepCurve:
     """Return the estimated cumulative hazard of the Cox-Snell residuals, which should follow the diagonal."""
-    low, high = np.exp(log_hazard_bounds(lifetimes, response))
+    (low, high), response = np.exp(log_hazard_bounds(lifetimes, response)), by_subject(response)
     if (response.failed & ~response.exact).any():
         curve = _turnbull(Response(low, high, weight=response.weight))
         alive = curve.values > 1e-6
@@ -61,9 +69,9 @@ def cox_snell_curve(lifetimes: Lifetimes, response: Response) -> StepCurve:
     return StepCurve(times, np.cumsum(shares), "Nelson–Aalen")
 
 
-def survival_by_group(model: FittedModel, by: object = None) -> list[GroupCurves]:
+def survival_by_group(model: Model, by: object = None) -> list[GroupCurves]:
     """Return observed and fitted survival, overall or for each level (or third) of a covariate."""
-    dataset = model.trained().dataset
+    dataset = model.dataset
     groups = {"": np.arange(len(dataset.index))}
     if by is not None:
         if by not in dataset.covariates:
@@ -77,19 +85,36 @@ def survival_by_group(model: FittedModel, by: object = None) -> list[GroupCurves
             shown = f"{level:g}" if isinstance(level, float) else level
             label = f"{values[rows].min():.4g} to {values[rows].max():.4g}" if split else f"= {shown}"
             groups[f"{by} {label}"] = rows
-    curves = []
-    for label, rows in groups.items():
-        group = dataset.take(rows)
-        observed = empirical_survival(group.response)
-        times = np.linspace(0, observed.times[-1], 300)
-        if len(rows) > _MOST_AVERAGED:
-            by_location = np.argsort(model.lifetimes_of(group).mu)
-            group = group.take(by_location[np.linspace(0, len(rows) - 1, _MOST_AVERAGED).astype(int)])
-        # The observed curve is conditional on reaching the first entry time.
-        survival = model.lifetimes_of(group).survival(np.maximum(times, dataset.response.entries[rows].min())[:, None])
-        fitted = group.response.total(survival)
-        curves.append(GroupCurves(label, observed, times, fitted / fitted[0]))
-    return curves
+    return [_group_curves(model, label, dataset, rows) for label, rows in groups.items()]
+
+
+def _group_curves(model: Model, label: str, dataset: Dataset, rows: Array) -> GroupCurves:
+    response = dataset.response.take(rows)
+    observed = empirical_survival(response)
+    times = np.linspace(0, observed.times[-1], 300)
+    if response.begin is not None:
+        return GroupCurves(label, observed, times, _survival_at_risk(model, dataset, rows, times))
+    group = dataset.take(rows)
+    if len(rows) > _MOST_AVERAGED:
+        by_risk = np.argsort(model.lifetimes_of(group).log_cumulative_hazard(times[-1] / 2))
+        group = group.take(by_risk[np.linspace(0, len(rows) - 1, _MOST_AVERAGED).astype(int)])
+    # The observed curve is conditional on reaching the first entry time.
+    lifetimes = as_observed(model.lifetimes_of(group), group.response)
+    fitted = group.response.total(lifetimes.survival(np.maximum(times, response.entries.min())[:, None]))
+    return GroupCurves(label, observed, times, fitted / fitted[0])
+
+
+def _survival_at_risk(model: Model, dataset: Dataset, rows: Array, times: Array) -> Array:
+    """Return the curve with the mean fitted hazard of the rows at risk, as Kaplan-Meier's has the observed one."""
+    response, lifetimes = dataset.response, model.lifetimes_of(dataset)
+    weights = np.zeros(len(response))
+    weights[rows] = response.weights[rows]
+    steps = [0.0]
+    for start, stop in pairwise(times):
+        first, last = (np.clip(time, response.entries, response.lower) for time in (start, stop))
+        exposure = weights @ (last - first) / (stop - start)
+        steps.append(weights @ lifetimes.given(first).cumulative_hazard(last - first) / exposure if exposure else 0.0)
+    return np.exp(-np.cumsum(steps))
 
 
 def _turnbull(response: Response) -> StepCurve:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.special import exprel
 
 from .._types import Array
-from ..core.lifetimes import Lifetimes
-from ..core.problem import Response
+from ..core.combined import as_observed
+from ..core.lifetimes import LawLifetimes, Lifetimes
+from ..core.response import Response
 from ..families.catalog import NORMAL
 from ..families.steps import flip
 
@@ -31,21 +30,51 @@ def canonical_kind(kind: str) -> str:
     return name
 
 
+def by_subject(response: Response) -> Response:
+    """Return one row for each subject: for start-stop rows, the last that has weight, entered at the first's start."""
+    if response.begin is None:
+        return response
+    starts, alive = np.flatnonzero(response.first_rows), response.weights > 0
+    lower = np.maximum.reduceat(response.lower * alive, starts, axis=-1)
+    upper = np.minimum.reduceat(response.upper, starts, axis=-1)
+    weight = None if response.weight is None else response.weight[..., starts]
+    return Response(lower, upper, response.entries[starts], weight)
+
+
 def log_hazard_bounds(lifetimes: Lifetimes, response: Response) -> tuple[Array, Array]:
-    """Return the log of the hazard accumulated from entry to each bound."""
-    since_entry = replace(lifetimes, after=response.entries)
+    """Return the log of the hazard that each subject accumulated, while followed, up to each bound."""
+    since_entry = as_observed(lifetimes, response).given(response.entries)
     low, high = (since_entry.log_cumulative_hazard(t - response.entries) for t in (response.lower, response.upper))
-    return low, high
+    # To be censored is to have any lifetime beyond, or none.
+    high = np.where(response.failed, high, np.inf)
+    if response.begin is None:
+        return low, high
+    with np.errstate(all="ignore"):
+        low = np.logaddexp.reduceat(
+            np.where(response.weights > 0, low, -np.inf), np.flatnonzero(response.first_rows), -1
+        )
+    return low, np.where(by_subject(response).failed, low, np.inf)
+
+
+def _standardised(lifetimes: Lifetimes, response: Response) -> Array:
+    if not isinstance(lifetimes, LawLifetimes) or not lifetimes.law.has_location:
+        raise ValueError("Standardized residuals need one location and scale, which this model lacks. Use 'quantile'.")
+    middle = np.where(response.lower > 0, np.sqrt(response.lower) * np.sqrt(response.upper), response.upper)
+    z = lifetimes.standardised(np.where(response.failed & ~response.exact, middle, response.lower))
+    if response.begin is None:
+        return z
+    final = np.where(response.weights > 0, np.arange(len(response)), 0)
+    final = np.maximum.reduceat(np.broadcast_to(final, z.shape), np.flatnonzero(response.first_rows), axis=-1)
+    return np.take_along_axis(z, final, axis=-1)
 
 
 def residuals(kind: str, lifetimes: Lifetimes, response: Response, rng: np.random.Generator) -> Array:
-    """Return one kind of residual for each row; only "quantile" uses `rng`."""
+    """Return one kind of residual for each subject; only "quantile" uses `rng`."""
     kind = canonical_kind(kind)
-    exact, failed = response.exact, response.failed
+    exact, failed = by_subject(response).exact, by_subject(response).failed
     with np.errstate(all="ignore"):
         if kind == "standardized":
-            middle = np.where(response.lower > 0, np.sqrt(response.lower) * np.sqrt(response.upper), response.upper)
-            return lifetimes.standardised(np.where(failed & ~exact, middle, response.lower))
+            return _standardised(lifetimes, response)
         log_low, log_high = log_hazard_bounds(lifetimes, response)
         low = np.exp(log_low)
         log_width = np.where(log_high > log_low, log_high + np.log(-np.expm1(log_low - log_high)), -np.inf)

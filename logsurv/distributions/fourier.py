@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.special import spherical_jn
 
-from ..core.lifetimes import Lifetimes
+from ..core.lifetimes import LawLifetimes
 
 _DEGREES = np.arange(16)
 _POINTS, _WEIGHTS = legendre.leggauss(len(_DEGREES))
@@ -14,7 +14,7 @@ _TO_COEFFICIENTS = legendre.legvander(_POINTS, len(_DEGREES) - 1) * _WEIGHTS[:, 
 _LOG_HAZARDS = np.arange(-37.0, 3.7, 0.125)
 
 
-def fourier_transform(lifetime: Lifetimes, t: float) -> complex:
+def fourier_transform(lifetime: LawLifetimes, t: float) -> complex:
     """Return ``E[exp(i t T)]`` for one subject.
 
     The density is expanded in Legendre polynomials on panels, whose transforms are exact.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp
 
-from ..core.lifetimes import Lifetimes
+from ..core.lifetimes import LawLifetimes
 from ..families.generators import OrderStatistic
 from ..families.moments import hazard_nodes, log_partial_moment, moment_exists
 from ..parallel import check_count
@@ -113,7 +113,7 @@ class Lifetime(Frozen):
         """Return the characteristic function ``E[exp(i t T)]``."""
 
         def one(at: float, mu: float, sigma: float, *shapes: float) -> complex:
-            return fourier_transform(Lifetimes(self._law, mu, math.log(sigma), list(shapes)), at)
+            return fourier_transform(LawLifetimes(self._law, mu, math.log(sigma), list(shapes)), at)
 
         with np.errstate(all="ignore"):
             return np.vectorize(one, otypes=[complex])(t, self._mu, self._sigma, *self._shapes)[()]
@@ -128,8 +128,8 @@ class Lifetime(Frozen):
     def _log_stretch(self, z: Any) -> Any:
         return np.log(self._sigma) + super()._from_z(z)
 
-    def _lifetimes(self, after: Any = 0.0) -> Lifetimes:
-        return Lifetimes(self._law, self._mu, np.log(self._sigma), self._shapes, after)
+    def _lifetimes(self, after: Any = 0.0) -> LawLifetimes:
+        return LawLifetimes(self._law, self._mu, np.log(self._sigma), self._shapes, after)
 
     def _log_hazard(self, x: Any) -> Any:
         return np.where(np.less(x, 0), -np.inf, self._lifetimes().log_hazard(np.maximum(x, 0.0)))[()]

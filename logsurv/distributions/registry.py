@@ -108,6 +108,7 @@ LAWS = {law.name: law for law in PAPER_LAWS} | {
     for law in (
         *catalog.CLASSICAL,
         *(catalog.EXPONENTIAL, catalog.RAYLEIGH, catalog.GOMPERTZ, catalog.GENERALIZED_GOMPERTZ),
+        catalog.GAMMA,
         *(catalog.GENERALIZED_GAMMA, catalog.LBXII, catalog.LTLF, catalog.LTLGW, catalog.KWBXII, catalog.EWE),
         *(catalog.EFW, catalog.EGFW, catalog.NEXF, catalog.MIW, catalog.NGIW, catalog.XGIE, catalog.XGIR),
     )

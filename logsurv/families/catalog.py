@@ -1,6 +1,6 @@
 """The built-in error laws."""
 
-from .gamma import GeneralizedGamma
+from .gamma import Gamma, GeneralizedGamma
 from .generators import ExponentialX, Transmuted, XGamma
 from .law import ErrorLaw
 from .shape import Shape
@@ -33,6 +33,8 @@ LTLGW = (
 GENERALIZED_GAMMA = ErrorLaw(
     "GeneralizedGamma", (GeneralizedGamma("lambda"),), (Shape("lambda", "identity"),), starts=((-0.7,), (0.9,))
 )
+GAMMA = ErrorLaw("Gamma", (Gamma("shape"),), (Shape("shape"),), starts=((0,), (2.5,)), has_scale=False)
+GOMPERTZ_HAZARD = ErrorLaw("GompertzPH", has_scale=False, has_location=False).with_structure("gompertz")
 
 _THETA = Shape("theta", may_be_zero=True)
 GOMPERTZ = ErrorLaw("Gompertz", (Gompertz("beta"),), (Shape("beta"),), ((-1,), (1,)), has_scale=False, sharpness="beta")

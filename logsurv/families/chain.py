@@ -1,7 +1,7 @@
-"""Derivatives of a chain of plain steps and shifts, in one backward sweep.
+"""Derivatives of a chain of steps, in one backward sweep.
 
-Jets give the same numbers for any chain. This is several times faster, because
-a derivative in a shift is just the derivative in x where the shift stands.
+Carrying jets forward gives the same numbers. This is several times faster, because each step is differentiated
+in its own variables alone, and a derivative in a shift is just the derivative in x where the shift stands.
 """
 
 from __future__ import annotations
@@ -11,14 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from .jet import Jet
+from .jet import Jet, value_of, where
 from .steps import LARGEST_DIFFERENTIABLE, Local, Negate, PlainStep, ShapeValues, Shift, Step
-
-
-def can_sweep(steps: Sequence[Step]) -> bool:
-    """Tell whether every step is plain or a shift, with no shape used twice."""
-    names = [step.power for step in steps if isinstance(step, Shift) and isinstance(step.power, str)]
-    return len(set(names)) == len(names) and all(isinstance(step, PlainStep | Shift) for step in steps)
 
 
 def sweep(steps: Sequence[Step], z: Any, shapes: ShapeValues, numbers: dict[str, int], exact: Any) -> Jet:
@@ -28,7 +22,7 @@ def sweep(steps: Sequence[Step], z: Any, shapes: ShapeValues, numbers: dict[str,
     it is 0. With ``exact=None`` it is the log cumulative hazard.
     """
     x, log_slope = z, None
-    trail: list[Local | int | None] = []
+    trail: list[Local | int | tuple[Jet, Any] | None] = []
     for step in steps:
         if isinstance(step, Shift):
             x = x + step.amount(shapes)
@@ -42,6 +36,14 @@ def sweep(steps: Sequence[Step], z: Any, shapes: ShapeValues, numbers: dict[str,
             x = at.value
             log_slope = at.log_slope if log_slope is None else log_slope + at.log_slope
             trail.append(at)
+        else:
+            variables = {name: Jet.variable(v, numbers[name]) if name in numbers else v for name, v in shapes.items()}
+            image, slope = step.forward(Jet.variable(x, 0), variables)
+            x = image.value
+            # A censored row has no use for the slope, which need not exist there.
+            slope = 0.0 if exact is None else where(exact > 0, slope, 0.0)
+            log_slope = value_of(slope) if log_slope is None else log_slope + value_of(slope)
+            trail.append((image, slope))
 
     first: Any
     second: Any
@@ -59,18 +61,30 @@ def sweep(steps: Sequence[Step], z: Any, shapes: ShapeValues, numbers: dict[str,
         if item is None:
             first = -first
             mixed = {number: -entry for number, entry in mixed.items()}
-        elif isinstance(item, int):
+        elif isinstance(item, int) and item not in grad:
             grad[item] = first
             mixed[item] = second
             for number, entry in mixed.items():
                 hess[min(item, number), max(item, number)] = entry
-        else:
+        elif isinstance(item, Local):
             first = first * item.slope
             second = second * item.slope * item.slope + first * item.log_slope_d1
             if exact is not None:
                 first += exact * item.log_slope_d1
                 second += exact * item.log_slope_d2
             mixed = {number: entry * item.slope for number, entry in mixed.items()}
-    grad[0], hess[0, 0] = first, second
-    hess.update({(0, number): entry for number, entry in mixed.items()})
-    return Jet(value, grad, hess)
+        else:
+            image, slope = (Jet(0.0, {0: 1.0, item: 1.0}, {}), 0.0) if isinstance(item, int) else item
+            total = _joined(0.0, first, second, grad, mixed, hess).substituted({0: image})
+            if isinstance(slope, Jet):
+                total = total + slope
+            grad, hess = total.grad, total.hess
+            first, second = grad.pop(0), hess.pop((0, 0))
+            mixed = {number: hess.pop((0, number)) for number in grad if (0, number) in hess}
+    return _joined(value, first, second, grad, mixed, hess)
+
+
+def _joined(
+    value: Any, first: Any, second: Any, grad: dict[int, Any], mixed: dict[int, Any], hess: dict[tuple[int, int], Any]
+) -> Jet:
+    return Jet(value, {**grad, 0: first}, {**hess, (0, 0): second, **{(0, k): entry for k, entry in mixed.items()}})

@@ -58,6 +58,27 @@ class GeneralizedGamma(Step):
         return invert(lambda z: self.forward(z, shapes), y, np.clip(Normal().inverse(y, {}), -3, 3))
 
 
+@dataclass(frozen=True)
+class Gamma(Step):
+    """Maps the log of a gamma variable of mean one to its log cumulative hazard: lambda and sigma are equal."""
+
+    shape: str
+
+    def forward(self, x: Any, shapes: ShapeValues) -> tuple[Any, Any]:
+        log_root = 0.5 * shapes[self.shape]
+        inner = {0: x * np.exp(log_root), 1: np.exp(-log_root)}
+        jets = {number: part for number, part in inner.items() if isinstance(part, Jet)}
+        z, lam = (Jet.variable(part.value, i) if i in jets else part for i, part in inner.items())
+        y, log_slope = GeneralizedGamma("lambda").forward(z, {"lambda": lam})
+        if jets:
+            y, log_slope = y.substituted(jets), log_slope.substituted(jets)
+        return y, log_slope + log_root
+
+    def inverse(self, y: Any, shapes: ShapeValues) -> Any:
+        lam = np.exp(-0.5 * shapes[self.shape])
+        return lam * GeneralizedGamma("lambda").inverse(y, {"lambda": lam})
+
+
 def _local(z: Any, lam: Any) -> Local:
     z, lam = np.broadcast_arrays(z, lam)
     left = z < 0

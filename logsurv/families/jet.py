@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -38,11 +38,30 @@ class Jet(NDArrayOperatorsMixin):
         """Return ``f(self)``, given f and its first two derivatives at ``self.value``."""
         hess = {pair: first * entry for pair, entry in self.hess.items()}
         for i, left in self.grad.items():
-            curved = second * left
+            curved = _times(second, left)
             for j, right in self.grad.items():
                 if i <= j:
-                    accumulate(hess, (i, j), curved * right)
-        return Jet(value, {i: first * entry for i, entry in self.grad.items()}, hess)
+                    accumulate(hess, (i, j), _times(curved, right))
+        return Jet(value, {i: _times(first, entry) for i, entry in self.grad.items()}, hess)
+
+    def substituted(self, inner: Mapping[int, Jet]) -> Jet:
+        """Return this function with some of its variables replaced by jets."""
+        slopes: dict[int, Mapping[int, Any]] = {i: inner[i].grad if i in inner else {i: 1.0} for i in self.grad}
+        grad: dict[int, Any] = {}
+        hess: dict[tuple[int, int], Any] = {}
+        for i, first in self.grad.items():
+            for a, slope in slopes[i].items():
+                accumulate(grad, a, _times(first, slope))
+            for pair, bend in inner[i].hess.items() if i in inner else ():
+                accumulate(hess, pair, first * bend)
+        for (i, j), second in self.hess.items():
+            for a, left in slopes[i].items():
+                curved = _times(second, left)
+                for b, right in slopes[j].items():
+                    if i != j or a <= b:
+                        entry = _times(curved, right)
+                        accumulate(hess, (min(a, b), max(a, b)), 2 * entry if i != j and a == b else entry)
+        return Jet(self.value, grad, hess)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **kwargs: Any) -> Any:
         rule = _RULES.get(ufunc)
@@ -80,6 +99,10 @@ def clip(x: Any, low: float, high: float) -> Any:
         return limited
     inside = limited == x.value
     return x if inside.all() else where(inside, x, limited)
+
+
+def _times(entry: Any, factor: Any) -> Any:
+    return entry if isinstance(factor, float) and factor == 1.0 else entry * factor
 
 
 def _scale(x: Jet, factor: Any) -> Jet:

@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._types import Array
-from .chain import can_sweep, sweep
-from .jet import Jet, where
+from .chain import sweep
+from .jet import Jet
 from .shape import Shape
-from .steps import LARGEST_DIFFERENTIABLE, Flip, Negate, Shift, Step, flip
+from .steps import Flip, Negate, Shift, Step, flip
+from .structures import STRUCTURES
 from .warps import Stretch
 
 LinkedShapes = Sequence[Any]
 
 _FAR_OUT = 1e15
+# Steps cut x off before it overflows, so an infinite plateau comes out as a number above this.
+_UNBOUNDED = 30.0
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,10 @@ class ErrorLaw:
         False for a scale family of T, whose sigma is 1.
     sharpness : str, optional
         In a scale family, the shape that multiplies z and so does the work of 1 / sigma.
+    has_location : bool
+        False for a law of log time itself, such as a spline.
+    structure : tuple of str
+        What follows the steps, such as proportional hazards or a cure; see `STRUCTURES`.
     """
 
     name: str
@@ -54,6 +61,9 @@ class ErrorLaw:
     held: tuple[tuple[str, float], ...] = ()
     has_scale: bool = True
     sharpness: str | None = None
+    _: KW_ONLY
+    has_location: bool = True
+    structure: tuple[str, ...] = ()
 
     def survival_power(self, power: str | float) -> ErrorLaw:
         """Return the law with survival function ``S ** power``.
@@ -99,6 +109,22 @@ class ErrorLaw:
         chain = _without_double_flips([*self.steps, *steps])
         return replace(self, steps=chain, shapes=self.shapes + added, starts=())
 
+    def with_structure(self, name: str) -> ErrorLaw:
+        """Return this law followed by one of `STRUCTURES`."""
+        added = STRUCTURES[name].shapes
+        if clash := {shape.name for shape in added} & {*self.shape_names, *dict(self.held)}:
+            raise ValueError(f"{self.name} already has a parameter named {clash.pop()!r}.")
+        return replace(self, shapes=self.shapes + added, structure=(*self.structure, name))
+
+    def without(self, *structures: str) -> ErrorLaw:
+        """Return this law less the named structures and their parameters."""
+        gone = {shape.name for name in self.structure if name in structures for shape in STRUCTURES[name].shapes}
+        shapes = tuple(shape for shape in self.shapes if shape.name not in gone)
+        held = tuple(pair for pair in self.held if pair[0] not in gone)
+        return replace(
+            self, shapes=shapes, held=held, structure=tuple(n for n in self.structure if n not in structures)
+        )
+
     def restricted(self, **values: float) -> ErrorLaw:
         """Return the sub-model with the named shapes held at the given natural values."""
         if unknown := sorted(set(values) - set(self.shape_names)):
@@ -113,7 +139,7 @@ class ErrorLaw:
         return replace(
             self,
             shapes=tuple(self.shapes[i] for i in kept),
-            starts=tuple(dict.fromkeys(tuple(start[i] for i in kept) for start in self.starts)),
+            starts=tuple(dict.fromkeys(tuple(start[i] for i in kept if i < len(start)) for start in self.starts)),
             held=self.held + tuple(linked.items()),
         )
 
@@ -122,15 +148,34 @@ class ErrorLaw:
         """The names of the free shapes."""
         return tuple(shape.name for shape in self.shapes)
 
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        """The names of everything that may have a design: mu, sigma and the free shapes."""
+        return ("mu", "sigma", *self.shape_names)
+
+    @cached_property
+    def guarded_shapes(self) -> tuple[str, ...]:
+        """The names of the shapes proper, which come first."""
+        return tuple(shape.name for shape in self.shapes if shape.role == "shape")
+
+    @cached_property
+    def can_level_off(self) -> bool:
+        """Whether survival may stay above zero for ever."""
+        return any(STRUCTURES[name].can_level_off for name in self.structure)
+
     def log_cumulative_hazard(self, z: Any, shapes: LinkedShapes = ()) -> Any:
         """Return ``log(-log S(z))``."""
         return self._values(z, shapes)[0]
 
     def log_hazard(self, z: Any, shapes: LinkedShapes = ()) -> Any:
         """Return the log hazard of Z."""
+        return self.log_hazards(z, shapes)[1]
+
+    def log_hazards(self, z: Any, shapes: LinkedShapes = ()) -> tuple[Any, Any]:
+        """Return `log_cumulative_hazard` and `log_hazard` for the cost of one."""
         x, log_slope = self._values(z, shapes)
         with np.errstate(all="ignore"):
-            return np.where(np.isinf(x), x, x + log_slope)
+            return x, np.where(np.isinf(x), x, x + log_slope)
 
     def logpdf(self, z: Any, shapes: LinkedShapes = ()) -> Any:
         """Return the log density."""
@@ -153,9 +198,17 @@ class ErrorLaw:
         named = self._named(shapes)
         target = z = np.asarray(log_cumulative_hazard, dtype=float)
         with np.errstate(all="ignore"):
-            for step in reversed(self.steps):
+            for step in reversed(self._chain):
                 z = step.inverse(z, named)
-        return np.where(np.isinf(target), target, z)
+        z = np.where(np.isinf(target), target, z)
+        return np.where(target >= self.plateau(shapes), np.inf, z) if self.can_level_off else z
+
+    def plateau(self, shapes: LinkedShapes = ()) -> Any:
+        """Return the limit of ``log(-log S)``, which is finite where some subjects survive for ever."""
+        if not self.can_level_off:
+            return np.inf
+        x = _run(self._structure_steps, np.array(np.inf), self._named(shapes))[0]
+        return np.where(x < _UNBOUNDED, x, np.inf)
 
     def tail_rates(self, shapes: LinkedShapes = ()) -> tuple[Any, Any]:
         """Return the rates at which the left and right tails decay exponentially.
@@ -172,17 +225,11 @@ class ErrorLaw:
 
         Variable 0 is z, and the shapes follow in order.
         """
-        if self._sweeps:
-            return sweep(self.steps, z, self._named(shapes), self._numbers, exact)
-        x, log_slope = self._jets(z, shapes)
-        hazard = np.exp(np.minimum(x.value, LARGEST_DIFFERENTIABLE))
-        return where(exact > 0, x + log_slope, 0.0) - x.compose(hazard, hazard, hazard)
+        return sweep(self._chain, z, self._named(shapes), self._numbers, exact)
 
     def log_cumulative_hazard_jet(self, z: Any, shapes: LinkedShapes) -> Jet:
         """Differentiate ``log(-log S)``, with variables as in `log_likelihood_jet`."""
-        if self._sweeps:
-            return sweep(self.steps, z, self._named(shapes), self._numbers, None)
-        return self._jets(z, shapes)[0]
+        return sweep(self._chain, z, self._named(shapes), self._numbers, None)
 
     def quantile_derivatives(self, log_cumulative_hazard: Any, shapes: LinkedShapes) -> tuple[Array, Array, Array]:
         """Return `quantile` with its gradient and Hessian in the shapes, which take the last axes."""
@@ -200,8 +247,12 @@ class ErrorLaw:
         return z, dz, (hess[..., 1:, 1:] + cross + cross.swapaxes(-1, -2)) * per_z[..., None]
 
     @cached_property
-    def _sweeps(self) -> bool:
-        return can_sweep(self.steps)
+    def _chain(self) -> tuple[Step, ...]:
+        return _without_double_flips([*self.steps, *self._structure_steps])
+
+    @cached_property
+    def _structure_steps(self) -> tuple[Step, ...]:
+        return tuple(step for name in self.structure for step in STRUCTURES[name].steps)
 
     @cached_property
     def _numbers(self) -> dict[str, int]:
@@ -210,23 +261,22 @@ class ErrorLaw:
     def _named(self, shapes: LinkedShapes) -> dict[str, Any]:
         return dict(self.held) | dict(zip(self.shape_names, shapes, strict=True))
 
-    def _run(self, x: Any, shapes: LinkedShapes) -> tuple[Any, Any]:
-        named = self._named(shapes)
-        total = 0.0
-        for step in self.steps:
-            x, log_slope = step.forward(x, named)
-            total = total + log_slope
-        return x, total
-
     def _values(self, z: Any, shapes: LinkedShapes) -> tuple[Any, Any]:
         z = np.asarray(z, dtype=float)
-        with np.errstate(all="ignore"):
-            x, log_slope = self._run(z, shapes)
+        x, log_slope = _run(self._chain, z, self._named(shapes))
+        if self.can_level_off and np.isposinf(z).any():
+            x = np.where(np.isposinf(z), self.plateau(shapes), np.where(np.isinf(z), z, x))
+            return x, np.where(np.isinf(z), -np.inf, log_slope)
         return np.where(np.isinf(z), z, x), log_slope
 
-    def _jets(self, z: Any, shapes: LinkedShapes) -> tuple[Jet, Any]:
-        variables = [Jet.variable(value, number) for number, value in enumerate(shapes, start=1)]
-        return self._run(Jet.variable(z, 0), variables)
+
+def _run(steps: Iterable[Step], x: Any, shapes: Mapping[str, Any]) -> tuple[Any, Any]:
+    total = 0.0
+    with np.errstate(all="ignore"):
+        for step in steps:
+            x, log_slope = step.forward(x, shapes)
+            total = total + log_slope
+    return x, total
 
 
 def _shapes_of(power: str | float) -> list[Shape]:

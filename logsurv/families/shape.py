@@ -6,15 +6,28 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
+from scipy.special import expit, logit
 
 
 @dataclass(frozen=True)
 class Shape:
-    """A named shape: positive (log link), real (identity) or in [-1, 1] (atanh)."""
+    """A named parameter of a law: positive (log link), real (identity), in [-1, 1] (atanh) or a share (logit).
+
+    Attributes
+    ----------
+    role : {"shape", "effect", "mixing", "coefficient"}
+        Only a "shape" is guarded. An "effect" has a design with no intercept. A "mixing" parameter gives
+        the plain law as it vanishes. A "coefficient" belongs to a law that has no location and scale.
+    start, unit : float
+        Where the search for a "coefficient" begins, and a natural step for it.
+    """
 
     name: str
-    link: Literal["log", "identity", "atanh"] = "log"
+    link: Literal["log", "identity", "atanh", "logit"] = "log"
     may_be_zero: bool = False
+    role: Literal["shape", "effect", "mixing", "coefficient"] = "shape"
+    start: float = 0.0
+    unit: float = 1.0
 
     def to_link(self, value: Any) -> Any:
         """Check a natural value and return it on the link scale."""
@@ -24,6 +37,8 @@ class Shape:
             allowed, wanted, linked = np.isfinite(value), "finite", np.positive
         elif self.link == "atanh":
             allowed, wanted, linked = np.abs(value) <= 1, "between -1 and 1", np.arctanh
+        elif self.link == "logit":
+            allowed, wanted, linked = (value >= 0) & (value < 1), "at least 0 and below 1", logit
         else:
             allowed = np.isfinite(value) & ((value >= 0) if self.may_be_zero else (value > 0))
             wanted, linked = "finite and " + ("not negative" if self.may_be_zero else "positive"), np.log
@@ -34,6 +49,5 @@ class Shape:
 
     def from_link(self, linked: Any) -> Any:
         """Return the natural value."""
-        if self.link == "identity":
-            return linked
-        return np.exp(linked) if self.link == "log" else np.tanh(linked)
+        inverses: dict[str, np.ufunc] = {"identity": np.positive, "log": np.exp, "atanh": np.tanh, "logit": expit}
+        return inverses[self.link](linked)

@@ -1,19 +1,19 @@
-"""The class that every fitter extends."""
+"""The class that every accelerated failure time fitter extends."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Self
 
 from ..families.law import ErrorLaw
-from ..model.layout import Family
-from .checking import Checking
-from .effects import Effects
-from .printing import Printing
-from .saving import Saving
-from .uncertainty import Uncertainty
+from ..model.family import CURE_SUFFIXES, Family
+from ..model.protocol import Model
+from .parametric import ParametricFitter
+from .saving import Saving, class_named
 
 
-class AFTFitter(Effects, Printing, Checking, Uncertainty, Saving):
+class AFTFitter(ParametricFitter):
     """The regression ``log T = x'v + sigma * Z``, for censored lifetimes.
 
     To fit a law of your own, subclass it: ``class MyFitter(AFTFitter, law=my_law)``.
@@ -35,9 +35,25 @@ class AFTFitter(Effects, Printing, Checking, Uncertainty, Saving):
     fixed : dict, optional
         Parameters to hold. A shape or ``"sigma"`` takes its natural value, as in
         ``{"theta": 1}``. A covariate, or a label of ``params_``, takes its value in ``params_``.
+    cure : {"mixture", "non_mixture"}, optional
+        Let a share p never fail: ``S = p + (1 - p) * S0``, or ``S = p ** F0``. The block ``cure_`` is the logit of p.
     """
 
     def __init_subclass__(cls, law: ErrorLaw | None = None, blocks: tuple[Any, ...] = (), **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
         if law is not None:
             cls._family = Family(law, *blocks)
+
+    @classmethod
+    def _restored(cls, content: Mapping[str, Any], model: Model) -> Self:
+        fitter, family = super()._restored(content, model), model.lead.family
+        name = family.law.name.removesuffix(CURE_SUFFIXES.get(fitter.cure or "", ""))
+        fitter._family = replace(family, law=family.law.without(*family.law.structure).named(name))
+        return fitter
+
+    @classmethod
+    def _class_for(cls, name: str) -> type[Saving]:
+        return cls if issubclass(saved := class_named(name), AFTFitter) else saved
+
+    def _is_of_own_law(self) -> bool:
+        return getattr(type(self), "_family", self._family).law.steps == self._family.law.steps

@@ -9,23 +9,22 @@ import numpy as np
 import pandas as pd
 from lifelines.exceptions import ProportionalHazardAssumptionError
 
+from ..data.dataset import as_frame
 from ..data.errors import unknown_column
 from ..diagnostics.envelope import Envelope, simulate_envelope
-from ..diagnostics.influence import MEASURES, Influence, influence_of
 from ..diagnostics.nonparametric import cox_snell_curve, survival_by_group
-from ..diagnostics.residuals import canonical_kind, residuals
+from ..diagnostics.residuals import by_subject, canonical_kind, residuals
 from ..parallel import generator
 from ..plotting.curves import draw_survival_fit
-from ..plotting.effects import draw_influence
 from ..plotting.residuals import draw_cox_snell, draw_envelope, draw_residuals
-from .results import Results
+from .facts import Facts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Checking(Results):
-    """Adds residuals, envelopes, influence and their plots."""
+class Checking(Facts):
+    """Adds residuals, envelopes and their plots."""
 
     def compute_residuals(
         self, training_dataframe: pd.DataFrame | None = None, kind: str = "deviance", random_state: Any = 0
@@ -44,15 +43,16 @@ class Checking(Results):
         -------
         DataFrame
             One column, named `kind`, on the frame's index. Dropped rows hold NaN.
+            Start-stop rows give one residual for each subject.
         """
         model = self._model
-        dataset = model.trained().dataset if training_dataframe is None else self._read(training_dataframe)
+        dataset = model.dataset if training_dataframe is None else self._read(training_dataframe)
         values = residuals(kind, model.lifetimes_of(dataset), dataset.response, generator(random_state))
-        if training_dataframe is None or dataset.kept is None:
-            return pd.DataFrame({kind: values}, dataset.index)
+        if training_dataframe is None or dataset.kept is None or dataset.response.begin is not None:
+            return pd.DataFrame({kind: values}, dataset.subject_index)
         padded = np.full(len(dataset.kept), np.nan)
         padded[dataset.kept] = values
-        return pd.DataFrame({kind: padded}, training_dataframe.index)
+        return pd.DataFrame({kind: padded}, as_frame(training_dataframe).index)
 
     def residual_envelope(
         self,
@@ -101,7 +101,7 @@ class Checking(Results):
         """
         if envelope is not None and (kwargs or not isinstance(envelope, Envelope)):
             raise TypeError("Pass either a result of residual_envelope(), or its arguments by keyword.")
-        return draw_envelope(envelope or self.residual_envelope(**kwargs), self._model.law.name, ax)
+        return draw_envelope(envelope or self.residual_envelope(**kwargs), self._model.name, ax)
 
     def plot_residuals(
         self, kind: str = "deviance", against: Hashable = "index", ax: Axes | None = None, random_state: Any = 0
@@ -121,16 +121,18 @@ class Checking(Results):
         matplotlib.axes.Axes
         """
         model, kind = self._model, canonical_kind(kind)
-        dataset = model.trained().dataset
+        dataset, first = model.dataset, model.dataset.response.first_rows
         if against in dataset.covariates:
-            x = pd.Series(dataset.covariates[against], name=against)
+            x = pd.Series(dataset.covariates[against][first], name=against)
         elif against == "fitted":
-            x = pd.Series(np.log(model.lifetimes_of(dataset).percentile(0.5)), name="Fitted log median")
+            x = pd.Series(np.log(model.lifetimes_of(dataset).percentile(0.5))[first], name="Fitted log median")
         elif against == "index":
             x = None
         else:
             raise unknown_column(against, ["index", "fitted", *dataset.covariates])
-        return draw_residuals(self.compute_residuals(None, kind, random_state)[kind], ~dataset.response.exact, x, ax)
+        return draw_residuals(
+            self.compute_residuals(None, kind, random_state)[kind], ~by_subject(dataset.response).timed, x, ax
+        )
 
     def plot_cox_snell(self, ax: Axes | None = None) -> Axes:
         """Plot the Nelson-Aalen hazard of the Cox-Snell residuals; a good fit follows the diagonal.
@@ -139,7 +141,7 @@ class Checking(Results):
         -------
         matplotlib.axes.Axes
         """
-        dataset = self._model.trained().dataset
+        dataset = self._model.dataset
         return draw_cox_snell(cox_snell_curve(self._model.lifetimes_of(dataset), dataset.response), ax)
 
     def plot_survival_fit(self, by: Hashable = None, ax: Axes | None = None) -> Axes:
@@ -155,38 +157,7 @@ class Checking(Results):
         -------
         matplotlib.axes.Axes
         """
-        return draw_survival_fit(
-            survival_by_group(self._model, by), self._model.law.name, self.duration_col or "time", ax
-        )
-
-    def compute_influence(self) -> Influence:
-        """Measure how much each training row sways the fit, to first order.
-
-        Returns
-        -------
-        Influence
-            With ``dfbeta``, ``dfbetas`` and a ``table`` of displacements and local influence.
-        """
-        return influence_of(self._model)
-
-    def plot_influence(self, measure: Any = "likelihood_displacement", ax: Axes | None = None) -> Axes:
-        """Plot a measure of influence by row, labelling the largest.
-
-        Parameters
-        ----------
-        measure : str
-            A column of ``compute_influence().table``, or a coefficient for its dfbetas.
-        ax : matplotlib.axes.Axes, optional
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-        """
-        influence, layout = self.compute_influence(), self._model.layout
-        if measure in MEASURES:
-            return draw_influence(influence.table[measure], MEASURES[measure], ax)
-        label = layout.labels[layout.position(measure)]
-        return draw_influence(influence.dfbetas[label], f"dfbetas of {label[1]} ({label[0]})", ax)
+        return draw_survival_fit(survival_by_group(self._model, by), self._model.name, self.duration_col or "time", ax)
 
     def check_assumptions(
         self,
@@ -221,19 +192,19 @@ class Checking(Results):
         list of matplotlib.axes.Axes
         """
         model = self._model
-        if not self._read(training_df).index.equals(model.trained().dataset.index):
+        if not self._read(training_df).index.equals(model.dataset.index):
             raise ValueError("training_df must hold the rows that the model was fitted to.")
         if not 0 < p_value_threshold < 1:
             raise ValueError(f"p_value_threshold must lie between 0 and 1; got {p_value_threshold}.")
         envelope = self.residual_envelope(max(99, int(np.ceil(1 / p_value_threshold)) - 1))
         rejected = envelope.p_value <= p_value_threshold
         verb = "rejects" if rejected else "does not reject"
-        outcome = f"The envelope test {verb} {model.law.name} (p = {envelope.p_value:.2g})."
+        outcome = f"The envelope test {verb} {model.name} (p = {envelope.p_value:.2g})."
         print(outcome + " Rank other families with compare(), and look for missing terms." * (rejected and advice))
         drawn = []
         if show_plots:
             drawn = [self.plot_residual_envelope(envelope)]
-            drawn += [self.plot_residuals("martingale", name) for name in columns or model.recipe.columns]
+            drawn += [self.plot_residuals("martingale", name) for name in columns or model.lead.recipe.columns]
         if rejected and raise_on_fail:
             raise ProportionalHazardAssumptionError(outcome)
         return drawn

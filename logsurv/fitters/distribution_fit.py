@@ -107,7 +107,8 @@ class DistributionFit:
         if self.posterior is not None:
             raise ValueError("The test refits hundreds of samples, which is too slow for Bayes. Use method='mle'.")
         choices = Resampling(n_simulations, random_state, n_jobs, progress)
-        return bootstrap_test(self.method, self._model.trained().problem, self._model.coefficients, choices)
+        model = self._model
+        return bootstrap_test(self.method, model.trained().problem, model.coefficients, model.dataset.grid, choices)
 
     def plot(self, kind: str = "density", ax: Axes | None = None, against: Iterable[DistributionFit] = ()) -> Axes:
         """Draw the fitted law over the sample.

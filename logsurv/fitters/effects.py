@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -10,18 +10,19 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ..data.errors import unknown_column
+from ..data.dataset import as_frame
+from ..data.request import Request
+from ..diagnostics.influence import MEASURES, Influence, influence_of
 from ..model.record import FittedModel
-from ..plotting.curves import draw_curves
-from ..plotting.effects import draw_coefficients
-from .fitting import Fitting
-from .predictions import Predictions
+from ..model.training import Specification
+from ..plotting.effects import draw_coefficients, draw_influence
+from .facts import Facts
+from .predictor import known_names
 from .results import Results
+from .state import holding
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_CURVES = ("survival_function", "hazard", "cumulative_hazard")
 
 
 @dataclass(frozen=True)
@@ -36,13 +37,17 @@ class Regressors:
 
     def transform_df(self, df: pd.DataFrame) -> pd.DataFrame:
         """Return the design matrices of a frame, side by side under the labels of ``params_``."""
-        subjects = self._model.subjects(df)
-        shapes = np.ones((len(df), len(self._model.law.shapes)))
-        return pd.DataFrame(np.hstack([subjects.location, subjects.scale, shapes]), df.index, self._model.layout.index)
+        model, df = self._model, as_frame(df)
+        columns = model.layout.subjects(model.recipe.matrices(df), None).columns()
+        return pd.DataFrame(np.column_stack(columns), df.index, model.layout.index)
 
 
-class Effects(Fitting, Results, Predictions):
-    """Adds the plots of effects."""
+class Effects(Results, Facts):
+    """Adds the plot of coefficients, influence, and the rest of lifelines' surface."""
+
+    @property
+    def _specification(self) -> Specification:
+        raise NotImplementedError
 
     @property
     def regressors(self) -> Regressors:
@@ -80,7 +85,8 @@ class Effects(Fitting, Results, Predictions):
             )
             if not cut.failed.any():
                 raise ValueError(f"No event has happened by time {time}. Use later follow-up times.")
-            ratios[time] = self._unfitted_copy()._adopt(self._train(replace(entered, response=cut), {})).hazard_ratios_
+            model = self._specification.train(replace(entered, response=cut), Request(dataset.recipe.roles))
+            ratios[time] = holding(self, model).hazard_ratios_
         return pd.DataFrame(ratios).T
 
     def plot(self, columns: Any = None, parameter: Any = None, ax: Axes | None = None, **errorbar_kwargs: Any) -> Axes:
@@ -104,60 +110,37 @@ class Effects(Fitting, Results, Predictions):
         for level, wanted in (("param", parameter), ("covariate", columns)):
             if wanted is not None:
                 names = params.index.get_level_values(level)
-                params = pd.concat([params[names == name] for name in _known(wanted, names.unique())])
+                params = pd.concat([params[names == name] for name in known_names(wanted, names.unique())])
         if columns is None:
             params = params.groupby(level="param", sort=False, group_keys=False).apply(pd.Series.sort_values)
         reach = ndtri(1 - self.alpha / 2) * self.standard_errors_[params.index]
         return draw_coefficients(params, reach, self.alpha, ax, errorbar_kwargs)
 
-    def plot_partial_effects_on_outcome(
-        self,
-        covariates: Any,
-        values: Any,
-        plot_baseline: bool = True,
-        times: Any = None,
-        y: str = "survival_function",
-        ax: Axes | None = None,
-        **kwargs: Any,
-    ) -> Axes:
-        """Plot curves for a typical subject as some covariates vary.
+    def compute_influence(self) -> Influence:
+        """Measure how much each training row sways the fit, to first order.
+
+        Returns
+        -------
+        Influence
+            With ``dfbeta``, ``dfbetas`` and a ``table`` of displacements and local influence.
+        """
+        return influence_of(self._model)
+
+    def plot_influence(self, measure: Any = "likelihood_displacement", ax: Axes | None = None) -> Axes:
+        """Plot a measure of influence by row, labelling the largest.
 
         Parameters
         ----------
-        covariates : str or list
-        values : list
-            One value for each curve, or one row of values if there are several covariates.
-        plot_baseline : bool
-            Whether to add the typical subject's own curve.
-        times : array, optional
-        y : {"survival_function", "hazard", "cumulative_hazard"}
+        measure : str
+            A column of ``compute_influence().table``, or a coefficient for its dfbetas.
         ax : matplotlib.axes.Axes, optional
-        **kwargs
-            Passed to pandas' ``plot``.
 
         Returns
         -------
         matplotlib.axes.Axes
         """
-        if y not in _CURVES:
-            raise ValueError(f"y must be one of {', '.join(_CURVES)}; got {y!r}.")
-        typical = self._central_values
-        names = _known(covariates, typical.columns)
-        settings = pd.DataFrame(list(values) if pd.api.types.is_list_like(values) else [values])
-        if settings.shape[1] != len(names):
-            raise ValueError(f"Each entry of values needs one value for each of {names}.")
-        subjects = typical.iloc[[0] * len(settings)].reset_index(drop=True)
-        subjects[names] = settings
-        rows = settings.itertuples(index=False)
-        subjects.index = [", ".join(f"{name}={value}" for name, value in zip(names, row, strict=True)) for row in rows]
-        predict = getattr(self, f"predict_{y}")
-        baseline = predict(typical, times=times) if plot_baseline else None
-        return draw_curves(predict(subjects, times=times), baseline, y, ax, kwargs)
-
-
-def _known(wanted: Any, available: pd.Index) -> list[Hashable]:
-    names = list(wanted) if pd.api.types.is_list_like(wanted) else [wanted]
-    for name in names:
-        if name not in available:
-            raise unknown_column(name, available)
-    return names
+        influence, layout = self.compute_influence(), self._model.layout
+        if measure in MEASURES:
+            return draw_influence(influence.table[measure], MEASURES[measure], ax)
+        label = layout.labels[layout.position(measure)]
+        return draw_influence(influence.dfbetas[label], f"dfbetas of {label[1]} ({label[0]})", ax)

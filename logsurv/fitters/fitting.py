@@ -1,26 +1,36 @@
-"""The three ways to fit, which differ only in how they read the outcome."""
+"""The ways to fit, which differ only in how they read the outcome."""
 
 from __future__ import annotations
 
+import inspect
 import sys
-from collections.abc import Hashable, Mapping
-from dataclasses import fields, replace
-from typing import Any, Self
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, Self, TypeVar, Unpack
 
-import numpy as np
 import pandas as pd
 
-from ..caller import user_namespace, warn_of
-from ..data.dataset import Dataset, prepare
+from ..caller import warn_of
+from ..data.request import Recording, Request
 from ..data.roles import Roles
-from ..model.record import FittedModel
-from ..model.training import Method, train
+from ..model.protocol import Model
 from .state import FitterState
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def shows_recording(method: Method) -> Method:
+    """List the keywords of `Recording` in a method's signature, for help() and for editors."""
+    signature, keyword = inspect.signature(method), inspect.Parameter.KEYWORD_ONLY
+    *named, _ = signature.parameters.values()
+    added = [inspect.Parameter(name, keyword, default=None) for name in Recording.__annotations__]
+    vars(method)["__signature__"] = signature.replace(parameters=[*named, *added])
+    return method
 
 
 class Fitting(FitterState):
     """Adds the ``fit`` methods."""
 
+    @shows_recording
     def fit(
         self,
         df: pd.DataFrame,
@@ -40,6 +50,7 @@ class Fitting(FitterState):
         offset_col: Hashable = None,
         event_value: Any = None,
         missing: str = "raise",
+        **recording: Unpack[Recording],
     ) -> Self:
         """Fit to right-censored lifetimes.
 
@@ -52,8 +63,9 @@ class Fitting(FitterState):
         event_col : str, optional
             Whether the event was seen: 1/0, true/false, yes/no, dead/alive or
             event/censored. Without it every row is an event.
-        ancillary : bool, str or DataFrame, optional
+        ancillary : bool, str, DataFrame or dict, optional
             Covariates of log sigma: True for those of the location, a formula, or a frame of them.
+            A dict gives them for any parameter, as in ``{"cure": "grade", "sigma": "age"}``.
         fit_intercept : bool, optional
             Overrides the constructor's choice for this fit.
         show_progress : bool
@@ -83,17 +95,35 @@ class Fitting(FitterState):
             The value of `event_col` that marks an event; all others are censored.
         missing : {"raise", "drop"}
             What to do with rows that lack a value that the model uses.
+        resolution : float, optional
+            The unit to which event times were rounded, such as 1 for whole months.
+        rounding : {"nearest", "up", "down"}, optional
+            How. By default to the nearest; "up" is "in month 3", and "down" is completed months.
+        background_hazard_col : str, optional
+            The death rate from other causes at each row's own time. The model is then of net survival.
+        truncation_col : str, optional
+            The latest time at which each event would have been seen (right truncation).
+        frailty_col : str, optional
+            Groups whose hazards share a gamma frailty.
 
         Returns
         -------
         self
         """
-        return self._fit("right", locals())
+        outcome = (duration_col, event_col, None, None)
+        roles = Roles(
+            "right", *outcome, entry_col, weights_col, cluster_col, offset_col, event_value, **_known(recording)
+        )
+        request = Request(
+            roles, formula, ancillary, fit_intercept, missing, robust, initial_point, fit_options, timeline
+        )
+        return self._fit(df, request, show_progress)
 
     def fit_right_censoring(self, *args: Any, **kwargs: Any) -> Self:
         """Call `fit`."""
         return self.fit(*args, **kwargs)
 
+    @shows_recording
     def fit_left_censoring(
         self,
         df: pd.DataFrame,
@@ -113,6 +143,7 @@ class Fitting(FitterState):
         offset_col: Hashable = None,
         event_value: Any = None,
         missing: str = "raise",
+        **recording: Unpack[Recording],
     ) -> Self:
         """Fit to left-censored lifetimes: a row without the event ended before its duration.
 
@@ -122,8 +153,16 @@ class Fitting(FitterState):
         -------
         self
         """
-        return self._fit("left", locals())
+        outcome = (duration_col, event_col, None, None)
+        roles = Roles(
+            "left", *outcome, entry_col, weights_col, cluster_col, offset_col, event_value, **_known(recording)
+        )
+        request = Request(
+            roles, formula, ancillary, fit_intercept, missing, robust, initial_point, fit_options, timeline
+        )
+        return self._fit(df, request, show_progress)
 
+    @shows_recording
     def fit_interval_censoring(
         self,
         df: pd.DataFrame,
@@ -144,6 +183,7 @@ class Fitting(FitterState):
         offset_col: Hashable = None,
         event_value: Any = None,
         missing: str = "raise",
+        **recording: Unpack[Recording],
     ) -> Self:
         """Fit to lifetimes known to lie between two bounds.
 
@@ -162,43 +202,91 @@ class Fitting(FitterState):
         -------
         self
         """
-        return self._fit("interval", locals())
+        outcome = (None, event_col, lower_bound_col, upper_bound_col)
+        roles = Roles(
+            "interval", *outcome, entry_col, weights_col, cluster_col, offset_col, event_value, **_known(recording)
+        )
+        request = Request(
+            roles, formula, ancillary, fit_intercept, missing, robust, initial_point, fit_options, timeline
+        )
+        return self._fit(df, request, show_progress)
 
-    def _fit(self, censoring: str, arguments: Mapping[str, Any]) -> Self:
+    @shows_recording
+    def fit_time_varying(
+        self,
+        df: pd.DataFrame,
+        id_col: Hashable = "id",
+        event_col: Hashable = "event",
+        start_col: Hashable = "start",
+        stop_col: Hashable = "stop",
+        *,
+        formula: str | None = None,
+        ancillary: Any = None,
+        fit_intercept: bool | None = None,
+        show_progress: bool = False,
+        timeline: Any = None,
+        weights_col: Hashable = None,
+        robust: bool = False,
+        initial_point: Any = None,
+        fit_options: Mapping[str, Any] | None = None,
+        cluster_col: Hashable = None,
+        offset_col: Hashable = None,
+        event_value: Any = None,
+        missing: str = "raise",
+        **recording: Unpack[Recording],
+    ) -> Self:
+        """Fit to start-stop rows, whose covariates hold from `start_col` to `stop_col`.
+
+        In an AFT model a subject ages at the rate that its current covariates set, and keeps the age
+        gathered. In other models it has the hazard of its current covariates. Before a subject's
+        first row, and through a gap, the next row's covariates apply. The rows may be in any order.
+        The remaining arguments are those of `fit`.
+
+        Parameters
+        ----------
+        id_col : str
+            The subject of each row.
+        event_col : str
+            Whether the row ends in the event, which only a subject's last may.
+        start_col, stop_col : str
+            A first start above zero is delayed entry.
+
+        Returns
+        -------
+        self
+        """
+        if id_col is None or start_col is None:
+            raise ValueError("Start-stop rows need id_col= and start_col=.")
+        others = (start_col, weights_col, cluster_col, offset_col, event_value)
+        roles = Roles("right", stop_col, event_col, None, None, *others, id_col=id_col, **_known(recording))
+        request = Request(
+            roles, formula, ancillary, fit_intercept, missing, robust, initial_point, fit_options, timeline
+        )
+        return self._fit(df, request, show_progress)
+
+    def _fit(self, df: pd.DataFrame, request: Request, show_progress: bool = False) -> Self:
         self._adopt(None)
-        model = self._train(self._prepare(censoring, arguments), arguments)
-        if arguments["show_progress"]:
-            outcome = f"{model.estimate.status} estimate, log-likelihood {model.log_likelihood:.4f}"
-            print(f"{model.law.name}: {outcome}", file=sys.stderr)
+        model = self._trained(df, request)
+        if show_progress:
+            for _, fit in model.members:
+                print(
+                    f"{fit.name}: {fit.estimate.status} estimate, log-likelihood {fit.log_likelihood:.4f}",
+                    file=sys.stderr,
+                )
         self._adopt(model)
         warn_of(model.notes)
         return self
 
-    def _design_choices(self, arguments: Mapping[str, Any]) -> tuple[Any, bool]:
-        """Return the ancillary covariates and whether there is an intercept."""
-        ancillary, intercept = arguments.get("ancillary"), arguments.get("fit_intercept")
-        if ancillary is None or ancillary is False:
-            ancillary = bool(self.model_ancillary)
-        return ancillary, bool(self.fit_intercept if intercept is None else intercept)
+    def _trained(self, df: pd.DataFrame, request: Request) -> Model:
+        raise NotImplementedError
 
-    def _prepare(self, censoring: str, arguments: Mapping[str, Any]) -> Dataset:
-        roles = Roles(censoring, **{f.name: arguments[f.name] for f in fields(Roles) if f.name in arguments})
-        return prepare(
-            arguments["df"],
-            roles,
-            arguments.get("formula"),
-            *self._design_choices(arguments),
-            missing=arguments.get("missing", "raise"),
-            sampling_weights=bool(arguments.get("robust")),
-            namespace=user_namespace(),
-        )
 
-    def _train(self, dataset: Dataset, arguments: Mapping[str, Any]) -> FittedModel:
-        options = {name: arguments.get(name) for name in ("initial_point", "fit_options")}
-        method = Method(self.penalizer, self.l1_ratio, self.guard, self.fixed, bool(arguments.get("robust")), **options)
-        model = train(self._family, dataset, method)
-        if arguments.get("timeline") is None:
-            return model
-        return replace(
-            model, known={"timeline": np.sort(np.atleast_1d(np.asarray(arguments["timeline"], dtype=float)))}
-        )
+def fit_request(fitter: Fitting, df: pd.DataFrame, request: Request) -> Any:
+    """Fit as a request says, for the layers above; return the fitter."""
+    return fitter._fit(df, request)
+
+
+def _known(recording: Recording) -> Recording:
+    if unknown := sorted(set(recording) - set(Recording.__annotations__)):
+        raise TypeError(f"A fit got an unexpected keyword argument {unknown[0]!r}.")
+    return recording

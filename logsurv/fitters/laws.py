@@ -13,7 +13,7 @@ from ..distributions.registry import lifetime_law, spelling
 from ..families import catalog
 from ..families.law import ErrorLaw
 from ..families.shape import Shape
-from ..model.layout import Family
+from ..model.family import Family
 from .aft import AFTFitter
 
 
@@ -122,6 +122,17 @@ class GeneralizedGammaAFTFitter(AFTFitter, law=catalog.GENERALIZED_GAMMA):
     """
 
 
+class GammaAFTFitter(AFTFitter, law=catalog.GAMMA):
+    """Gamma regression. ``mu_`` is the log of the mean, and ``shape_`` that of the shape.
+
+    The log rate is ``shape_`` less ``mu_``. See `AFTFitter` for the arguments.
+    """
+
+
+class ExponentialAFTFitter(AFTFitter, law=catalog.EXPONENTIAL):
+    """Exponential regression. ``mu_`` is the log of the mean. See `AFTFitter` for the arguments."""
+
+
 class NEGIGWFitter(AFTFitter, law=catalog.NEGIGW):
     """New exponential generalized inverse generalized Weibull regression.
 
@@ -171,6 +182,8 @@ ALL_MODELS: tuple[type[AFTFitter], ...] = (
     TNGIWFitter,
     NIWXGFitter,
     NEGFitter,
+    GammaAFTFitter,
+    ExponentialAFTFitter,
 )
 
 
@@ -181,7 +194,7 @@ def fitter_of(law: ErrorLaw) -> AFTFitter:
     return fitter
 
 
-def fitter_named(name: str) -> AFTFitter:
+def aft_fitter_named(name: str) -> AFTFitter:
     """Return an unfitted fitter for a law's or a class's name, in any case and with any punctuation."""
     law = lifetime_law(name).law
     for fitter in ALL_MODELS:

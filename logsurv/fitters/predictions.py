@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,11 @@ import pandas as pd
 from .._types import Array
 from ..core.lifetimes import Lifetimes
 from ..data.dataset import as_frame, with_ancillary
+from ..data.frames import as_pandas
 from ..data.limits import check_prediction_size
-from ..model.record import Subjects
+from ..model.cohort import Cohort
+from ..model.views import LifeTable
 from .state import FitterState
-
-_CELLS_AT_ONCE = 65_536
 
 
 class Predictions(FitterState):
@@ -29,7 +30,8 @@ class Predictions(FitterState):
         Parameters
         ----------
         df : DataFrame or Series
-            The subjects' covariates.
+            The subjects' covariates. After `fit_time_varying`, start-stop rows give each subject a path,
+            whose last covariates hold for ever.
         times : array, optional
             By default `timeline`.
         conditional_after : float or array, optional
@@ -72,8 +74,8 @@ class Predictions(FitterState):
         -------
         Series
         """
-        index, subjects, after = self._subjects(df, ancillary, conditional_after)
-        return pd.Series(subjects.lifetimes(self._model.coefficients, after).percentile(probabilities(p)), index)
+        cohort = self._cohort(df, ancillary, conditional_after)
+        return pd.Series(cohort.lifetimes().percentile(probabilities(p)), cohort.index)
 
     def predict_median(self, df: pd.DataFrame, *, ancillary: Any = None, conditional_after: Any = None) -> pd.Series:
         """Predict the median lifetime; see `predict_percentile`."""
@@ -91,43 +93,76 @@ class Predictions(FitterState):
         -------
         Series
         """
-        index, subjects, after = self._subjects(df, ancillary, conditional_after)
-        return pd.Series(subjects.lifetimes(self._model.coefficients, after).mean(), index)
+        cohort = self._cohort(df, ancillary, conditional_after)
+        return pd.Series(cohort.lifetimes().mean(), cohort.index)
+
+    def with_life_table(
+        self,
+        table: pd.DataFrame,
+        *,
+        age_col: Hashable = "age",
+        rate_col: Hashable = "rate",
+        year_col: Hashable = None,
+        time_per_year: float = 1.0,
+    ) -> Self:
+        """Return a copy whose predictions are all-cause: they add a life table's hazard to the model's.
+
+        Parameters
+        ----------
+        table : DataFrame
+            One death rate per year for each age, and for each value of any other column, such as sex.
+            A rate holds up to the next age listed, and the last for ever. The subjects need the same columns.
+        age_col, year_col : str
+            These advance with time, from the subject's own values at time zero.
+        rate_col : str
+        time_per_year : float
+            The units of the durations in a year: 365.25 if they are days.
+
+        Returns
+        -------
+        fitter
+        """
+        clocks = [age_col] if year_col is None else [age_col, year_col]
+        return self._viewed(
+            replace(self._view, life_table=LifeTable.of(as_pandas(table), clocks, rate_col, time_per_year))
+        )
 
     @property
     def median_survival_time_(self) -> float:
         """The median lifetime of a subject with the median, or commonest, of each covariate."""
-        return float(self.predict_median(self._central_values).iloc[0])
+        return float(self.predict_median(self._model.typical_subject()).iloc[0])
 
     @property
     def mean_survival_time_(self) -> float:
         """The mean lifetime of that subject."""
-        return float(self.predict_expectation(self._central_values).iloc[0])
+        return float(self.predict_expectation(self._model.typical_subject()).iloc[0])
 
     @property
     def _central_values(self) -> pd.DataFrame:
-        return pd.DataFrame(dict(self._model.central_values), index=["baseline"])
+        # lifelines' helpers ask for this.
+        return self._model.typical_subject()
 
-    def _subjects(self, df: Any, ancillary: Any, conditional_after: Any) -> tuple[pd.Index, Subjects, Array]:
-        frame = with_ancillary(as_frame(df), ancillary)
-        after = not_negative(0.0 if conditional_after is None else conditional_after, "conditional_after")
-        if len(after) not in (1, len(frame)) or np.isinf(after).any():
-            raise ValueError(f"conditional_after needs one finite time, or one for each of the {len(frame)} subjects.")
-        return frame.index, self._model.subjects(frame), np.broadcast_to(after, len(frame))
+    def _cohort(self, df: Any, ancillary: Any = None, conditional_after: Any = None) -> Cohort:
+        cohort = self._model.cohort(with_ancillary(as_frame(df), ancillary), self._view)
+        after = self._times(0.0 if conditional_after is None else conditional_after, "conditional_after")
+        if len(after) not in (1, len(cohort)) or np.isinf(after).any():
+            raise ValueError(f"conditional_after needs one finite time, or one for each of the {len(cohort)} subjects.")
+        return replace(cohort, after=np.broadcast_to(after, len(cohort)))
+
+    def _times(self, times: Any, name: str = "times") -> Array:
+        """Return the given times as a flat array, or else the default ones."""
+        return not_negative(self._model.lead.timeline if times is None else times, name)
 
     def _curves(
         self, curve: Callable[[Lifetimes, Array], Array], df: Any, times: Any, conditional_after: Any, ancillary: Any
     ) -> pd.DataFrame:
-        times = not_negative(self._model.timeline if times is None else times, "times")
+        times = self._times(times)
         check_prediction_size(len(times), len(as_frame(df)))
-        index, subjects, after = self._subjects(df, ancillary, conditional_after)
-        coefficients = self._model.coefficients
-        values = np.empty((len(times), len(subjects)), order="F")
-        width = max(_CELLS_AT_ONCE // max(len(times), 1), 1)
-        for first in range(0, len(subjects), width):
-            run = slice(first, first + width)
-            values[:, run] = curve(subjects.take(run).lifetimes(coefficients, after[run]), times[:, None])
-        return pd.DataFrame(values, index=times, columns=index, copy=False)
+        cohort = self._cohort(df, ancillary, conditional_after)
+        values = np.empty((len(times), len(cohort)), order="F")
+        for run, some in cohort.runs(len(times) // 4):
+            values[:, run] = curve(some.lifetimes(), times[:, None])
+        return pd.DataFrame(values, index=times, columns=cohort.index, copy=False)
 
 
 def not_negative(values: Any, name: str) -> Array:

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.criteria import CRITERIA
-from ..model.notes import interval_advice
-from .results import Results
+from ..caller import warn
+from ..model.record import FittedModel
+from .state import FitterState
 
 _WIDTH = 100
 _LATEX_ESCAPES = str.maketrans(
@@ -61,7 +61,7 @@ class Sheet:
             for row in (flat.columns, *flat.to_numpy())
         ]
         lines = [
-            rf"\begin{{tabular}}{{ll{'r' * self.table.shape[1]}}}",
+            rf"\begin{{tabular}}{{{'l' * self.table.index.nlevels}{'r' * self.table.shape[1]}}}",
             rows[0],
             r"\hline",
             *rows[1:],
@@ -81,7 +81,7 @@ def p_value_text(value: float, decimals: int) -> str:
     return f"<{smallest:.{decimals + 1}f}" if value < smallest else fixed_point(value, decimals)
 
 
-class Printing(Results):
+class Printing(FitterState):
     """Adds `print_summary` and the notebook display."""
 
     def print_summary(
@@ -112,41 +112,36 @@ class Printing(Results):
         return None if self._fitted is None else self._sheet(2, None, {})._repr_html_()
 
     def _sheet(self, decimals: int, columns: list[str] | None, extra: Mapping[str, Any]) -> Sheet:
-        model, summary = self._model, self.summary
-        if columns is not None:
-            if unknown := [name for name in columns if name not in summary.columns]:
-                raise ValueError(f"The summary has no column {unknown[0]!r}. It has {list(summary.columns)}.")
-            summary = summary[list(columns)]
-        table = summary.map(fixed_point, decimals=decimals)
-        if "p" in table:
-            table["p"] = summary["p"].map(lambda value: p_value_text(value, decimals))
+        raise NotImplementedError
 
-        roles = vars(model.recipe.roles)
-        header = {
-            name.replace("_", " "): repr(value)
-            for name, value in roles.items()
-            if value is not None and name != "censoring"
-        }
-        options: dict[str, Any] = {
-            "penalizer": np.any(self.penalizer) and self.penalizer,
-            "robust variance": model.robust,
-            "fixed": self.fixed or False,
-        }
-        header |= {name: str(value) for name, value in options.items() if np.any(value)}
-        header |= {
-            "number of observations": f"{model.n_observations:.10g}",
-            "number of events observed": f"{model.n_events:.10g}",
-            "number of parameters": str(self.n_params_),
-            "log-likelihood": f"{model.log_likelihood:.{decimals}f}",
-            "status": self.status_,
-        }
-        header |= {name: str(value) for name, value in extra.items()}
 
-        footer = {"Concordance": f"{model.concordance_index:.{decimals}f}"} if model.null_degrees_of_freedom else {}
-        footer |= {name: f"{model.criteria[name]:.{decimals}f}" for name in CRITERIA}
-        if model.null_degrees_of_freedom:
-            test = self.log_likelihood_ratio_test()
-            footer["log-likelihood ratio test"] = f"{test.test_statistic:.{decimals}f} on {test.degrees_freedom} df"
-            with np.errstate(divide="ignore"):
-                footer["-log2(p) of ll-ratio test"] = f"{-np.log2(test.p_value):.{decimals}f}"
-        return Sheet(repr(self), header, table, footer, self.notes_ + interval_advice(model))
+def sheet_of(fitter: Printing, decimals: int, columns: list[str] | None) -> Sheet:
+    """Return a fitter's summary, for the layers above."""
+    return fitter._sheet(decimals, columns, {})
+
+
+def formatted(summary: pd.DataFrame, decimals: int, columns: list[str] | None) -> pd.DataFrame:
+    """Return the chosen columns of a table as text. An unknown one is passed over, as in lifelines, with a warning."""
+    if columns is not None:
+        if unknown := [name for name in columns if name not in summary.columns]:
+            warn(f"The summary has no column {unknown[0]!r}. It has {list(summary.columns)}.", UserWarning)
+        summary = summary[[name for name in columns if name in summary.columns]]
+    table = summary.map(lambda cell: cell if isinstance(cell, str) else fixed_point(cell, decimals))
+    if "p" in table:
+        table["p"] = summary["p"].map(lambda value: p_value_text(value, decimals))
+    return table
+
+
+def data_header(model: FittedModel, options: Mapping[str, Any]) -> dict[str, str]:
+    """Return the lines that name the columns and those `options` that are in use, and count the data."""
+    roles = {name: value for name, value in vars(model.recipe.roles).items() if value is not None}
+    if "id_col" in roles:
+        roles |= {"start_col": roles.pop("entry_col"), "stop_col": roles.pop("duration_col")}
+    header = {name.replace("_", " "): repr(value) for name, value in roles.items() if name != "censoring"}
+    header |= {
+        name: str(value) for name, value in {**options, "robust variance": model.robust}.items() if np.any(value)
+    }
+    return header | {
+        "number of subjects" if "id_col" in roles else "number of observations": f"{model.n_observations:.10g}",
+        "number of events observed": f"{model.n_events:.10g}",
+    }

@@ -2,28 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from lifelines.exceptions import StatisticalWarning
 from lifelines.statistics import StatisticalResult
 from scipy.special import chdtrc, log_ndtr, ndtri
 
-from .._types import Array
-from ..caller import warn
-from ..core.rows import row_log_likelihoods
-from ..data.dataset import Dataset
+from ..model.record import FittedModel
 from .state import FitterState
 
 
 def _criterion(name: str, formula: str) -> Any:
     return property(lambda self: self._model.criteria[name], doc=f"``{formula}``, on the time scale.")
-
-
-def _role(name: str) -> Any:
-    return property(lambda self: getattr(self._model.recipe.roles, name), doc=f"The `{name}` of the fit.")
 
 
 def bound_labels(alpha: float) -> list[str]:
@@ -32,22 +23,17 @@ def bound_labels(alpha: float) -> list[str]:
 
 
 class Results(FitterState):
-    """Adds the fitted attributes."""
+    """Adds the attributes of one set of coefficients."""
+
+    @property
+    def _model(self) -> FittedModel:
+        return super()._model.lead
 
     AIC_ = _criterion("AIC", "-2l + 2k")
     AICc_ = _criterion("AICc", "AIC + 2k(k + 1) / (n - k - 1)")
     BIC_ = _criterion("BIC", "-2l + k log n")
     CAIC_ = _criterion("CAIC", "-2l + k(log n + 1)")
     HQIC_ = _criterion("HQIC", "-2l + 2k log log n")
-
-    duration_col = _role("duration_col")
-    event_col = _role("event_col")
-    lower_bound_col = _role("lower_bound_col")
-    upper_bound_col = _role("upper_bound_col")
-    entry_col = _role("entry_col")
-    weights_col = _role("weights_col")
-    cluster_col = _role("cluster_col")
-    offset_col = _role("offset_col")
 
     @property
     def params_(self) -> pd.Series:
@@ -112,61 +98,6 @@ class Results(FitterState):
         """``"regular"``, ``"guarded"`` or ``"boundary"``."""
         return self._model.estimate.status
 
-    @property
-    def notes_(self) -> tuple[str, ...]:
-        """The doubts about this fit, as its warnings gave them."""
-        return tuple(note.text for note in self._model.notes)
-
-    @property
-    def n_dropped_(self) -> int:
-        """The number of rows that ``missing="drop"`` left out."""
-        return self._model.n_dropped
-
-    @property
-    def concordance_index_(self) -> float:
-        """Harrell's C of the predicted medians on the training rows."""
-        return self._model.concordance_index
-
-    @property
-    def robust(self) -> bool:
-        """Whether the covariance is the sandwich one."""
-        return self._model.robust
-
-    @property
-    def timeline(self) -> Array:
-        """The default times of predicted curves."""
-        return self._model.timeline.copy()
-
-    @property
-    def durations(self) -> pd.Series:
-        """The training durations; for interval data, the lower bounds."""
-        return self._per_row("upper" if self._model.recipe.roles.censoring == "left" else "lower", self.duration_col)
-
-    @property
-    def lower_bound(self) -> pd.Series:
-        """The least that each training lifetime can be."""
-        return self._per_row("lower", self.lower_bound_col)
-
-    @property
-    def upper_bound(self) -> pd.Series:
-        """The most that each training lifetime can be."""
-        return self._per_row("upper", self.upper_bound_col)
-
-    @property
-    def event_observed(self) -> pd.Series:
-        """Whether each training lifetime was seen exactly."""
-        return self._per_row("exact", self.event_col or "E")
-
-    @property
-    def weights(self) -> pd.Series:
-        """The training weights; sampling weights are scaled to a mean of one."""
-        return self._per_row("weights", self.weights_col or "weights")
-
-    @property
-    def entry(self) -> pd.Series:
-        """The training entry times."""
-        return self._per_row("entries", self.entry_col or "entry")
-
     def log_likelihood_ratio_test(self) -> StatisticalResult:
         """Test the covariates against the same family without them.
 
@@ -183,36 +114,3 @@ class Results(FitterState):
             degrees_freedom=freedom,
             null_distribution="chi squared",
         )
-
-    def score(self, df: pd.DataFrame, scoring_method: str = "log_likelihood") -> float:
-        """Score the fit on rows that have the training columns; higher is better.
-
-        Parameters
-        ----------
-        df : DataFrame
-        scoring_method : {"log_likelihood", "concordance_index"}
-            The log-likelihood is a weighted mean over rows, on the time scale.
-
-        Returns
-        -------
-        float
-        """
-        if scoring_method not in ("log_likelihood", "concordance_index"):
-            raise ValueError(f"scoring_method must be 'log_likelihood' or 'concordance_index', not {scoring_method!r}.")
-        model = self._model
-        dataset = self._read(df)
-        if scoring_method == "concordance_index":
-            return model.concordance_on(dataset)
-        response = dataset.response
-        total = response.total(row_log_likelihoods(model.problem_on(dataset), model.coefficients))
-        return float((total - response.log_jacobian()) / response.total())
-
-    def _read(self, df: pd.DataFrame) -> Dataset:
-        dataset = self._model.recipe.read(df)
-        if dataset.n_dropped:
-            warn(f"Dropped {dataset.n_dropped:,} of {len(df):,} rows for missing values.", StatisticalWarning)
-        return dataset
-
-    def _per_row(self, attribute: str, name: Hashable) -> pd.Series:
-        dataset = self._model.trained().dataset
-        return pd.Series(getattr(dataset.response, attribute), dataset.index, name=name, copy=True)

@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 from ..files import PathLike
+from ..model.protocol import Model
+from ..model.views import View
 from ..storage.document import read_document, write_document
 from ..storage.models import describe_model, rebuild_model
 from ..storage.values import ModelFileError, decode, encode
@@ -23,30 +25,55 @@ class Saving(FitterState):
         path : str or Path
             An existing file is replaced only once the new one is whole.
         """
-        arguments = {name: encode(value) for name, value in self.get_params().items()}
-        write_document(
-            path, {"fitter": type(self).__name__, "arguments": arguments, "model": describe_model(self._model)}
-        )
+        if self._view != View():
+            raise ModelFileError("A life table or a known group is no part of a model. Save the fitter it came from.")
+        write_document(path, {**self._described(), "model": describe_model(self._model)})
 
     @classmethod
     def load(cls, path: PathLike, functions: Mapping[str, Callable[..., Any]] | None = None) -> Self:
         """Open a model that this class saved; see `logsurv.load`."""
-        fitter = restore(path, functions, lambda name: cls)
-        if getattr(cls, "_family", fitter._family).law.steps != fitter._family.law.steps:
-            raise ModelFileError(f"{str(path)!r} holds a {fitter._family.law.name} model. Open it with logsurv.load.")
+        fitter = restore(path, functions, cls._class_for)
+        if not isinstance(fitter, cls) or not fitter._is_of_own_law():
+            raise ModelFileError(f"{str(path)!r} holds a {fitter._model.name} model. Open it with logsurv.load.")
         return fitter
 
+    def _described(self) -> dict[str, Any]:
+        """Return the class's name and the constructor's arguments, as JSON data."""
+        arguments = {name: encode(value) for name, value in self.get_params().items()}
+        built_in = next(kind for kind in type(self).__mro__ if kind.__module__.startswith(f"{__package__}."))
+        return {"fitter": built_in.__name__, "arguments": arguments}
 
-def restore(
-    path: PathLike, functions: Mapping[str, Callable[..., Any]] | None, class_named: Callable[[str], Any]
-) -> Any:
-    """Return the fitter in a file, as an instance of the class that `class_named` picks."""
+    @classmethod
+    def _restored(cls, content: Mapping[str, Any], model: Model) -> Self:
+        """Undo `_described`."""
+        return cls(**{name: decode(value) for name, value in content["arguments"].items()})._adopt(model)
+
+    @classmethod
+    def _class_for(cls, name: str) -> type[Saving]:
+        """A user's own subclass opens the files of the class that it extends."""
+        saved = class_named(name)
+        return cls if issubclass(cls, saved) else saved
+
+    def _is_of_own_law(self) -> bool:
+        return True
+
+
+def class_named(name: str) -> Any:
+    """Return the built-in class of a name. That of a user's own law is not in any file, so `AFTFitter` stands in."""
+    classes, waiting = {}, [Saving]
+    while waiting:
+        found = waiting.pop()
+        waiting += found.__subclasses__()
+        if found.__module__.startswith(f"{__package__}."):
+            classes[found.__name__] = found
+    return classes.get(name, classes["AFTFitter"])
+
+
+def restore(path: PathLike, functions: Mapping[str, Callable[..., Any]] | None, class_for: Callable[[str], Any]) -> Any:
+    """Return the fitter in a file, as an instance of the class that `class_for` picks."""
     try:
         content = read_document(path)
-        model = rebuild_model(content["model"], functions or {})
-        fitter = class_named(content["fitter"])(**{name: decode(value) for name, value in content["arguments"].items()})
-        fitter._family = model.family
-        return fitter._adopt(model)
+        return class_for(content["fitter"])._restored(content, rebuild_model(content["model"], functions or {}))
     except ModelFileError:
         raise
     except (KeyError, IndexError, TypeError, ValueError, AttributeError, SyntaxError, RecursionError) as error:

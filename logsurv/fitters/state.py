@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from lifelines.fitters import RegressionFitter
 from lifelines.utils import CensoringType
 
-from ..model.layout import Family
-from ..model.record import FittedModel
-
-PARAMETERS = ("alpha", "penalizer", "l1_ratio", "fit_intercept", "model_ancillary", "guard", "fixed")
+from ..model.protocol import Model
+from ..model.views import View
 
 
 class NotFittedError(ValueError, AttributeError):
@@ -22,31 +19,13 @@ class NotFittedError(ValueError, AttributeError):
 class FitterState(RegressionFitter):
     """Holds the arguments and, after a fit, one immutable model; so no trace of an earlier fit can remain."""
 
-    _family: Family
-    _fitted: FittedModel | None = None
+    _arguments: ClassVar[tuple[str, ...]]
+    _fitted: Model | None = None
+    _view = View()
 
     # lifelines' AFT fitters have these, and never change them.
     strata = None
     force_no_intercept = False
-
-    def __init__(
-        self,
-        alpha: float = 0.05,
-        penalizer: Any = 0.0,
-        l1_ratio: float = 0.0,
-        fit_intercept: bool = True,
-        model_ancillary: bool = False,
-        *,
-        guard: bool = True,
-        fixed: Mapping[Any, float] | None = None,
-    ) -> None:
-        super().__init__(alpha=alpha)
-        self.penalizer = penalizer
-        self.l1_ratio = l1_ratio
-        self.fit_intercept = fit_intercept
-        self.model_ancillary = model_ancillary
-        self.guard = guard
-        self.fixed = fixed
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the constructor's arguments.
@@ -60,7 +39,7 @@ class FitterState(RegressionFitter):
         -------
         dict
         """
-        return {name: getattr(self, name) for name in PARAMETERS}
+        return {name: getattr(self, name) for name in self._arguments}
 
     def set_params(self, **params: Any) -> Self:
         """Change constructor arguments for the next fit.
@@ -69,8 +48,8 @@ class FitterState(RegressionFitter):
         -------
         self
         """
-        if unknown := sorted(set(params) - set(PARAMETERS)):
-            raise ValueError(f"{type(self).__name__} has no parameter {unknown[0]!r}. It has {list(PARAMETERS)}.")
+        if unknown := sorted(set(params) - set(self._arguments)):
+            raise ValueError(f"{type(self).__name__} has no parameter {unknown[0]!r}. It has {list(self._arguments)}.")
         if "alpha" in params and not 0 < params["alpha"] <= 1:
             raise ValueError("alpha must be between 0 and 1.")
         for name, value in params.items():
@@ -78,25 +57,37 @@ class FitterState(RegressionFitter):
         return self
 
     @property
-    def _model(self) -> FittedModel:
+    def _model(self) -> Model:
         if self._fitted is None:
             raise NotFittedError(f"This {type(self).__name__} has not been fitted. Call fit first.")
         return self._fitted
 
-    def _adopt(self, model: FittedModel | None) -> Self:
-        self._fitted = model
-        self._censoring_type = None if model is None else CensoringType(model.recipe.roles.censoring)
+    def _adopt(self, model: Model | None) -> Self:
+        self._fitted, self._view = model, View()
+        self._censoring_type = None if model is None else CensoringType(model.lead.recipe.roles.censoring)
         return self
 
-    def _unfitted_copy(self) -> Self:
-        return copy.copy(self)._adopt(None)
+    def _viewed(self, view: View) -> Self:
+        viewed = copy.copy(self)
+        viewed._view = view
+        return viewed
 
     def __repr__(self) -> str:
         name = f"logsurv.{type(self).__name__}"
         if self._fitted is None:
             return f"<{name}>"
-        model = self._fitted
+        model = self._fitted.lead
         return (
             f"<{name}: fitted with {model.n_observations:.10g} total observations, "
             f"{model.n_observations - model.n_exact:.10g} {model.recipe.roles.censoring}-censored observations>"
         )
+
+
+def model_of(fitter: FitterState) -> Model:
+    """Return a fitter's model, for the layers above."""
+    return fitter._model
+
+
+def holding(fitter: Any, model: Model | None) -> Any:
+    """Return a copy of a fitter that holds the given model, or none."""
+    return copy.copy(fitter)._adopt(model)

@@ -1,8 +1,8 @@
-"""The fitters' methods for intervals and contrasts."""
+"""The fitters' methods for intervals of coefficients."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,24 +11,20 @@ from lifelines.exceptions import ConvergenceWarning
 
 from .._types import Array
 from ..caller import warn
-from ..data.dataset import as_frame
-from ..data.errors import unknown_column
-from ..data.limits import check_prediction_size
 from ..inference.bayes import model_chains
 from ..inference.bootstrap import Resampling, bootstrap_coefficients, percentile_bounds
-from ..inference.derived import QUANTITIES, subject_intervals
 from ..inference.posterior import Posterior
 from ..inference.profile import can_profile, profile_bounds
-from ..inference.standardize import standardized
-from .predictions import Predictions, not_negative, probabilities
+from ..messages import Note, Phrase, carrying
+from ..model.record import FittedModel
+from .intervals import Intervals, check_choice
 from .results import Results, bound_labels
 
-_MOST_DEFAULT_VALUES = 10
 _EVENTS_FOR_WALD_RATIOS = 5000
 
 
-class Uncertainty(Results, Predictions):
-    """Adds intervals for coefficients and predictions, all at level ``1 - alpha``."""
+class Uncertainty(Results, Intervals):
+    """Adds intervals for coefficients, all at level ``1 - alpha``."""
 
     def confidence_intervals(
         self,
@@ -59,7 +55,7 @@ class Uncertainty(Results, Predictions):
             Laid out like `confidence_intervals_`. A bound that the data do not set is infinite.
         """
         model, layout = self._model, self._model.layout
-        _check_choice("method", method, ("profile", "bootstrap", "wald"))
+        check_choice("method", method, ("profile", "bootstrap", "wald"))
         keys = layout.labels if parameters is None else [parameters] if isinstance(parameters, str) else parameters
         positions = [layout.position(key) for key in keys]
         if method == "wald":
@@ -88,127 +84,31 @@ class Uncertainty(Results, Predictions):
         DataFrame
             ``time_ratio``, ``lower``, ``upper`` and Wald's ``p``, with the method in ``attrs``.
         """
+        return self._ratios("time", method, kwargs)
+
+    def hazard_ratios(self, method: str | None = None, **kwargs: Any) -> pd.DataFrame:
+        """Tabulate the factor by which each covariate multiplies the hazard, in a proportional hazards model.
+
+        The arguments and the table are as in `time_ratios`. For other models see `predict_hazard_ratio`.
+        """
+        return self._ratios("hazard", method, kwargs)
+
+    def odds_ratios(self, method: str | None = None, **kwargs: Any) -> pd.DataFrame:
+        """Tabulate the factor by which each covariate multiplies the odds of failure, in a proportional odds model.
+
+        The arguments and the table are as in `time_ratios`.
+        """
+        return self._ratios("odds", method, kwargs)
+
+    def _ratios(self, ratio: str, method: str | None, options: Mapping[str, Any]) -> pd.DataFrame:
         model, layout = self._model, self._model.layout
+        check_ratio(model, ratio)
         ample = model.n_events > _EVENTS_FOR_WALD_RATIOS and model.estimate.status == "regular"
-        method = method or ("profile" if can_profile(model) and model.training is not None and not ample else "wald")
-        positions = [i for i in layout.slopes if i < layout.n_location]
-        bounds = self.confidence_intervals(method, [layout.labels[i] for i in positions], **kwargs).to_numpy()
-        summary = self.summary.iloc[positions].droplevel("param")
-        with np.errstate(over="ignore"):
-            lower, upper = np.exp(bounds.T)
-        table = pd.DataFrame({"time_ratio": summary["exp(coef)"], "lower": lower, "upper": upper, "p": summary["p"]})
-        table.attrs["method"] = method
-        return table
-
-    def predict_interval(
-        self,
-        df: pd.DataFrame,
-        quantity: str = "survival",
-        *,
-        times: Any = None,
-        p: Any = 0.5,
-        conditional_after: Any = None,
-        ancillary: Any = None,
-        method: str = "delta",
-        n_resamples: int = 999,
-        random_state: Any = 0,
-        n_jobs: int | None = None,
-        progress: bool | None = None,
-    ) -> pd.DataFrame:
-        """Predict a quantity with its confidence interval.
-
-        Parameters
-        ----------
-        df, conditional_after, ancillary
-            As in `predict_survival_function`.
-        quantity : {"survival", "hazard", "cumulative_hazard", "percentile", "median", "mean", "rmst"}
-            "rmst" is the restricted mean survival time up to each of `times`.
-        times : array, optional
-            By default `timeline`; "rmst" needs them given.
-        p : float or array
-            Survival probabilities, for "percentile".
-        method : {"delta", "bootstrap", "bayes"}
-            The delta method works on a scale that keeps the bounds in range. "bayes" gives credible
-            bounds from `n_resamples` draws of `sample_posterior`.
-        n_resamples, random_state, n_jobs, progress
-            As in `confidence_intervals`.
-
-        Returns
-        -------
-        DataFrame
-            ``estimate``, ``se``, ``lower`` and ``upper`` for each subject, and each time or p.
-        """
-        _check_choice("quantity", quantity, tuple(QUANTITIES))
-        chosen = QUANTITIES[quantity]
-        points = (
-            self._times_for(quantity, times)
-            if chosen.point_name == "time"
-            else probabilities(p if chosen.point_name else 0.5)
-        )
-        check_prediction_size(4 * len(points), len(as_frame(df)))
-        index, subjects, after = self._subjects(df, ancillary, conditional_after)
-        draws = self._draws(method, Resampling(n_resamples, random_state, n_jobs, progress))
-        values = subject_intervals(chosen, self._model, subjects, after, points, self.alpha, draws)
-        if chosen.point_name is not None:
-            labels = [index.to_flat_index().repeat(len(points)), np.tile(points, len(index))]
-            index = pd.MultiIndex.from_arrays(labels, names=[index.name or "subject", chosen.point_name])
-        return pd.DataFrame(values.T.reshape(-1, 4), index, ["estimate", "se", "lower", "upper"])
-
-    def standardized_contrast(
-        self,
-        covariate: Hashable,
-        values: Sequence[Any] | None = None,
-        quantity: str = "survival",
-        *,
-        times: Any = None,
-        df: pd.DataFrame | None = None,
-        method: str = "delta",
-        n_resamples: int = 999,
-        random_state: Any = 0,
-        n_jobs: int | None = None,
-        progress: bool | None = None,
-    ) -> pd.DataFrame:
-        """Compare groups after giving them the same mix of the other covariates.
-
-        Everyone in the population is given each value in turn, and their predictions are
-        averaged. The intervals take the population's covariates as fixed.
-
-        Parameters
-        ----------
-        covariate : str
-        values : list, optional
-            The first is the reference. By default the covariate's levels, or its few distinct values.
-        quantity : {"survival", "rmst"}
-        times : array, optional
-            By default `timeline`; "rmst" needs them given.
-        df : DataFrame, optional
-            The population. By default the training rows, with their weights.
-        method, n_resamples, random_state, n_jobs, progress
-            As in `predict_interval`.
-
-        Returns
-        -------
-        DataFrame
-            For each value and time, the ``estimate`` and its ``difference`` from the reference,
-            each with an error and bounds, and the difference's ``p``.
-        """
-        model = self._model
-        _check_choice("quantity", quantity, ("survival", "rmst"))
-        if covariate not in model.recipe.columns:
-            raise unknown_column(covariate, model.recipe.columns)
-        population = model.trained().dataset.frame() if df is None else as_frame(df)
-        weights = model.trained().dataset.response.weights if df is None else np.ones(len(population))
-        if values is None:
-            values = model.recipe.columns[covariate].levels or np.unique(population.get(covariate, [])).tolist()
-            if model.recipe.columns[covariate].levels is None and len(values) > _MOST_DEFAULT_VALUES:
-                raise ValueError(f"{covariate!r} has {len(values):,} values. Name those to compare with values=.")
-        if not len(values) or not len(population):
-            raise ValueError("A contrast needs at least one entry in values= and one subject in df.")
-        points = self._times_for(quantity, times)
-        draws = self._draws(method, Resampling(n_resamples, random_state, n_jobs, progress))
-        return standardized(
-            QUANTITIES[quantity], model, population, weights, covariate, values, points, self.alpha, draws
-        )
+        profiled = can_profile(model) and model.training is not None and not model.estimate.undetermined
+        method = method or ("profile" if profiled and not ample else "wald")
+        bounds = self.confidence_intervals(method, [layout.labels[i] for i in layout.effects], **options).to_numpy()
+        summary = self.summary.iloc[layout.effects].droplevel("param")
+        return ratio_table(ratio, summary["coef"], bounds.T, summary["p"], method)
 
     def sample_posterior(
         self,
@@ -245,13 +145,8 @@ class Uncertainty(Results, Predictions):
             warn(note, ConvergenceWarning)
         return posterior
 
-    def _times_for(self, quantity: str, times: Any) -> Array:
-        if quantity == "rmst" and (times is None or np.isinf(times).any()):
-            raise ValueError("A restricted mean needs a finite horizon: pass times=.")
-        return not_negative(self._model.timeline if times is None else times, "times")
-
     def _draws(self, method: str, choices: Resampling) -> Array | None:
-        _check_choice("method", method, ("delta", "bootstrap", "bayes"))
+        check_choice("method", method, ("delta", "bootstrap", "bayes"))
         if method == "bayes":
             model = self._model
             draws = self.sample_posterior(random_state=choices.random_state, progress=choices.progress).draws.to_numpy()
@@ -260,6 +155,17 @@ class Uncertainty(Results, Predictions):
         return bootstrap_coefficients(self._model, choices) if method == "bootstrap" else None
 
 
-def _check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise ValueError(f"{name} must be one of {', '.join(choices)}; got {value!r}.")
+def check_ratio(model: FittedModel, ratio: str) -> None:
+    """Refuse a kind of ratio that a model's coefficients are not."""
+    if (own := model.family.ratio) != ratio:
+        instead = "predict_hazard_ratio()" if own is None else f"{own}_ratios(), or predict_hazard_ratio()"
+        note = Note("method", f"{model.name} has no constant {ratio} ratios.", Phrase(f"Use {instead}."))
+        raise carrying(ValueError, note)
+
+
+def ratio_table(ratio: str, slopes: pd.Series, bounds: Array, p: Any, method: str) -> pd.DataFrame:
+    """Exponentiate slopes and their two rows of bounds."""
+    with np.errstate(over="ignore"):
+        table = pd.DataFrame({f"{ratio}_ratio": np.exp(slopes), "lower": np.exp(bounds[0]), "upper": np.exp(bounds[1])})
+    table["p"], table.attrs["method"] = p, method
+    return table

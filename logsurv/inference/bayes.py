@@ -14,8 +14,9 @@ from .._types import Array
 from ..core.estimator import fit
 from ..core.objective import SHAPE_VARIANCE, SPREAD_UNIT, Objective
 from ..core.problem import Problem
-from ..core.rows import row_log_likelihoods
+from ..core.rising import least_slopes
 from ..core.search import Settings
+from ..core.values import row_log_likelihoods
 from ..core.verdict import covariance_roots
 from ..data.errors import listing
 from ..families.shape import Shape
@@ -44,7 +45,7 @@ class Chains:
         """
         draws = self.coefficients.reshape(-1, problem.n_params)
         candidates = np.vstack([self.centre, draws[:: max(len(draws) // _MOST_CANDIDATES, 1)]])
-        mu, log_sigma, shapes = problem.take(slice(1)).predictors(candidates)
+        mu, log_sigma, *shapes = problem.take(slice(1)).subjects.values(candidates).values()
         log_quantiles = mu + np.exp(log_sigma) * problem.law.quantile(_PROBES, shapes)
         misses = (log_quantiles - log_quantiles[1:].mean(axis=0)) / log_quantiles[1:].std(axis=0)
         return candidates[np.argmin((misses**2).sum(axis=1))]
@@ -68,7 +69,13 @@ class LogPosterior:
             raise ValueError("Each gamma prior is a pair of positive numbers: (shape, rate).")
         self.named = [quantities.names.index(name) for name in priors]
         self.gamma_shapes, self.rates = np.reshape(list(priors.values()), (-1, 2)).T
-        self.default_shapes = [j for j in range(self.objective.shapes.start, problem.n_params) if j not in self.named]
+        guarded = self.objective.typical.guarded
+        replaced = {problem.subjects.owner(position) for position in self.named}
+        self.default_shapes = guarded.only(tuple(name for name in guarded.names if name not in replaced))
+        # A flat prior on something that can vanish would be improper.
+        mixing = [shape.name for shape in problem.law.shapes if shape.role == "mixing" and shape.name not in replaced]
+        spans = [problem.subjects.spans[name] for name in mixing]
+        self.mixing = [position for span in spans for position in range(span.start, span.stop)]
 
     def coefficients(self, points: Array) -> Array:
         """Convert a batch of working coordinates."""
@@ -81,8 +88,11 @@ class LogPosterior:
             coefficients = basis @ objective.to_raw.T
             groups = np.array_split(coefficients, min(len(points) * len(response) // _CELLS_AT_ONCE + 1, len(points)))
             total = np.concatenate([response.total(row_log_likelihoods(self.problem, group)) for group in groups])
-            total -= (points[:, self.default_shapes] ** 2).sum(axis=1) / (2 * SHAPE_VARIANCE)
-            if self.problem.guard and self.problem.law.shapes:
+            sizes = np.hstack([self.default_shapes(points[:, objective.shapes]), points[:, self.mixing]])
+            total -= (sizes**2).sum(axis=1) / (2 * SHAPE_VARIANCE)
+            if not self.problem.law.has_location:
+                total[[least_slopes(self.problem.subjects, point).min() <= 0 for point in coefficients]] = -np.inf
+            if self.problem.guard and self.problem.law.guarded_shapes:
                 total -= (spikiness / SPREAD_UNIT) ** 2
             if objective.penalty is not None:
                 total -= objective.penalty_at(basis).value
@@ -141,9 +151,12 @@ def model_chains(model: FittedModel, priors: Mapping[str, Any] | None, *options:
         )
     if not model.free:
         raise ValueError("Every parameter is fixed, so there is no posterior to sample.")
-    layout, links = model.layout, {f"{shape.name}_": shape.link for shape in model.law.shapes}
-    if layout.n_scale == 1 and layout.n_location not in layout.slopes:
-        links[layout.family.scale_block] = "log"
+    layout = model.layout
+    links: dict[str, Any] = {"sigma": "log"} | {
+        shape.name: shape.link for shape in model.law.shapes if shape.link != "logit"
+    }
+    constant = [name for name, block in layout.blocks.items() if block.design is None and name in links]
+    links = {layout.family.block(name): links[name] for name in constant}
     blocks = [layout.labels[position][0] for position in model.free]
     shapes = tuple(Shape(block.removesuffix("_"), links.get(block, "identity")) for block in blocks)
     quantities = Quantities(shapes, partial(np.multiply, layout.signs[model.free]))

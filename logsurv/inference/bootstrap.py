@@ -1,4 +1,4 @@
-"""Refit a model to resampled rows, or resampled clusters."""
+"""Refit a model to resampled rows; clusters, subjects and frailty groups stay whole."""
 
 from __future__ import annotations
 
@@ -33,6 +33,7 @@ def bootstrap_coefficients(model: FittedModel, choices: Resampling) -> Array:
     count = choices.n_resamples
     check_count(count, "n_resamples", 2)
     training = model.trained()
+    model.refuse_if_undetermined("bootstrap")
     problem, clusters = training.problem, training.dataset.clusters
     if clusters is None:
         problem = problem.take(problem.canonical_order())
@@ -64,15 +65,16 @@ def percentile_bounds(draws: Array, alpha: float) -> Array:
 def _resample_block(
     problem: Problem, clusters: Array | None, robust: bool, settings: Settings, size: int, rng: np.random.Generator
 ) -> Array:
-    weights = problem.response.weights
+    weights, units = problem.response.weights, problem.response.units if clusters is None else clusters
+    units = np.arange(len(weights)) if units is None else units
+    n_units = units.max() + 1
     if clusters is None and not robust and (weights == np.round(weights)).all():
-        resampled = rng.multinomial(int(weights.sum()), weights / weights.sum(), size).astype(float)
+        counts = np.bincount(units, weights) / np.bincount(units)
+        resampled = rng.multinomial(int(counts.sum()), counts / counts.sum(), size)[:, units].astype(float)
     else:
-        units = np.arange(len(weights)) if clusters is None else clusters
-        n_units = units.max() + 1
         resampled = weights * rng.multinomial(n_units, np.full(n_units, 1 / n_units), size)[:, units]
     estimates = fit_replicates(
         replace(problem, response=replace(problem.response, weight=resampled)), settings=settings
     )
-    usable = [e.coefficients for e in estimates if e.status != "failed" and not e.drifting]
+    usable = [e.coefficients for e in estimates if e.status != "failed" and not (e.drifting or e.undetermined)]
     return np.reshape(usable, (len(usable), problem.n_params))

@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, logit, ndtri
+from scipy.special import expit, logit, ndtr, ndtri
 
 from .._types import Array
 from ..core.lifetimes import Lifetimes
-from ..core.quartiles import median_and_spread
-from ..model.record import FittedModel, Subjects
+from ..model.cohort import Cohort
 from .bootstrap import percentile_bounds
 
 _STEP = 1e-5
-_CELLS_AT_ONCE = 16_384
+_HALVINGS = 50
 
 
 @dataclass(frozen=True)
@@ -46,12 +43,19 @@ def _share_of_horizon(mean: Array, horizon: Array) -> Array:
     return np.where(horizon > 0, logit(np.minimum(mean / horizon, 1.0)), np.inf)
 
 
+def _log_cumulative_hazard(lifetimes: Lifetimes, times: Array) -> Array:
+    return lifetimes.log_cumulative_hazard(times)
+
+
+CURE_FRACTION = Quantity(
+    None, lambda lifetimes, _: logit(lifetimes.survival(np.inf))[None], lambda x, _: expit(x), lambda s, _: logit(s)
+)
 QUANTITIES = {
     "survival": Quantity(
-        "time", Lifetimes.log_cumulative_hazard, lambda x, _: np.exp(-np.exp(x)), lambda s, _: np.log(-np.log(s))
+        "time", _log_cumulative_hazard, lambda x, _: np.exp(-np.exp(x)), lambda s, _: np.log(-np.log(s))
     ),
-    "cumulative_hazard": Quantity("time", Lifetimes.log_cumulative_hazard, _exp),
-    "hazard": Quantity("time", Lifetimes.log_hazard, _exp),
+    "cumulative_hazard": Quantity("time", _log_cumulative_hazard, _exp),
+    "hazard": Quantity("time", lambda lifetimes, times: lifetimes.log_hazard(times), _exp),
     "percentile": Quantity("p", lambda lifetimes, p: np.log(lifetimes.percentile(p)), _exp),
     "median": Quantity(None, lambda lifetimes, _: np.log(lifetimes.percentile(0.5))[None], _exp),
     "mean": Quantity(None, lambda lifetimes, _: np.log(lifetimes.mean())[None], _exp),
@@ -64,39 +68,49 @@ QUANTITIES = {
 }
 
 
-def runs_of_subjects(n_subjects: int, n_points: int) -> Iterator[slice]:
-    """Split subjects into runs whose temporaries stay small."""
-    width = max(_CELLS_AT_ONCE // max(n_points, 1), 1)
-    return (slice(first, first + width) for first in range(0, n_subjects, width))
-
-
-def value_and_loadings(
-    function: Callable[[Lifetimes], Array], model: FittedModel, subjects: Subjects, after: Any = 0.0
-) -> tuple[Array, Array]:
-    """Return a function's value, points by subjects, and on a third axis its loadings on independent errors.
-
-    A subject's distribution depends on mu, log sigma and the shapes alone, so only those are differenced.
-    """
-    lifetimes = subjects.lifetimes(model.coefficients, after)
-    p, q = subjects.location.shape[1], subjects.scale.shape[1]
-    root = model.root
-    spread = np.exp(lifetimes.log_sigma) * median_and_spread(model.law, np.array([lifetimes.shapes]))[1]
-
-    def moved_shape(j: int, step: float) -> Lifetimes:
-        return replace(lifetimes, shapes=[shape + step * (i == j) for i, shape in enumerate(lifetimes.shapes)])
-
-    directions: list[tuple[Callable[[float], Lifetimes], Array]] = [
-        (lambda h: replace(lifetimes, mu=lifetimes.mu + h * spread), subjects.location @ root[:p] / spread[:, None]),
-        (lambda h: replace(lifetimes, log_sigma=lifetimes.log_sigma + h), subjects.scale @ root[p : p + q]),
-        *((partial(moved_shape, j), root[p + q + j]) for j in range(len(lifetimes.shapes))),
-    ]
-    value = function(lifetimes)
-    loadings = np.zeros((*value.shape, root.shape[1]))
-    for move, weights in directions:
-        if weights.any():
-            up, down = function(move(_STEP)), function(move(-_STEP))
-            loadings += np.where(up == down, 0.0, (up - down) / (2 * _STEP))[..., None] * weights
+def value_and_loadings(function: Callable[[Lifetimes], Array], cohort: Cohort) -> tuple[Array, Array]:
+    """Return a function's value under one fit, and on a further axis its loadings on independent errors."""
+    value = function(cohort.lifetimes())
+    loadings = np.zeros((*value.shape, cohort.members[0].fit.root.shape[1]))
+    for move, weights in cohort.directions():
+        up, down = function(move(_STEP)), function(move(-_STEP))
+        loadings += np.where(up == down, 0.0, (up - down) / (2 * _STEP))[..., None] * weights
     return value, loadings
+
+
+def error_of(loadings: Array) -> Array:
+    """Return the standard error. A step that makes a mean infinite leaves it unbounded."""
+    return np.where(np.isinf(loadings).any(axis=-1), np.inf, np.linalg.norm(loadings, axis=-1))
+
+
+def mixture_bounds(shares: Array, centres: Array, errors: Array, alpha: float) -> Array:
+    """Return the two quantiles of a mixture of normal laws, whose members lie along the first axis."""
+    finite = np.isfinite(centres)
+    errors = np.clip(np.where(finite, errors, 0.0), 1e-300, 1e6)
+    low, high = np.where(finite, centres - 9 * errors, np.inf), np.where(finite, centres + 9 * errors, -np.inf)
+    bounds = []
+    for level in (alpha / 2, 1 - alpha / 2):
+        # Halving on the arcsinh scale is precise even when one member's error is huge.
+        left, right = np.arcsinh(low.min(axis=0)), np.arcsinh(high.max(axis=0))
+        for _ in range(_HALVINGS):
+            middle = (left + right) / 2
+            short = (shares * ndtr((np.sinh(middle) - centres) / errors)).sum(axis=0) < level
+            left, right = np.where(short, middle, left), np.where(short, right, middle)
+        below, above = ((shares * (centres == end)).sum(axis=0) for end in (-np.inf, np.inf))
+        bounds.append(np.where(below >= level, -np.inf, np.where(above > 1 - level, np.inf, np.sinh(middle))))
+    return np.array(bounds)
+
+
+def pooled(
+    quantity: Quantity, estimate: Array, shares: Array, linked: Array, errors: Array, points: Array, alpha: float
+) -> Array:
+    """Return `delta_bounds` for an average, from its estimate and its members' values and errors on the link scale."""
+    if len(linked) == 1:
+        return delta_bounds(quantity, linked[0], errors[0], points, alpha)
+    values, spreads = delta_bounds(quantity, linked, errors, points, alpha)[:2]
+    lower, upper = np.sort(quantity.natural(mixture_bounds(shares, linked, errors, alpha), points), axis=0)
+    error = np.sqrt((shares * (spreads**2 + (values - estimate) ** 2)).sum(axis=0))
+    return np.array([estimate, error, np.minimum(lower, estimate), np.maximum(upper, estimate)])
 
 
 def delta_bounds(quantity: Quantity, linked: Array, error: Array, points: Array, alpha: float) -> Array:
@@ -108,36 +122,36 @@ def delta_bounds(quantity: Quantity, linked: Array, error: Array, points: Array,
     return np.array([quantity.natural(linked, points), np.abs(slope) * error, *ends])
 
 
-def subject_intervals(
-    quantity: Quantity,
-    model: FittedModel,
-    subjects: Subjects,
-    after: Array,
-    points: Array,
-    alpha: float,
-    draws: Array | None,
-) -> Array:
-    """Return the estimate, error and bounds, each points by subjects; from bootstrap `draws` if there are any."""
-    result, column = np.empty((4, len(points), len(subjects))), points[:, None]
+def intervals(quantity: Quantity, cohort: Cohort, points: Array, alpha: float, draws: Array | None = None) -> Array:
+    """Return the estimate, error and bounds, each points by subjects; from `draws` of coefficients if there are any."""
+    result, column = np.empty((4, len(points), len(cohort))), points[:, None]
     with np.errstate(all="ignore"):
-        for run in runs_of_subjects(len(subjects), len(points)):
-            some = subjects.take(run)
+        for run, some in cohort.runs(len(points)):
             if draws is None:
-                linked, loadings = value_and_loadings(lambda of: quantity.linked(of, column), model, some, after[run])
-                size = np.linalg.norm(loadings, axis=-1)
-                # A step that makes a mean infinite leaves it unbounded.
-                error = np.where(np.isinf(loadings).any(axis=-1), np.inf, size)
-                result[:, :, run] = delta_bounds(quantity, linked, error, column, alpha)
-            else:
-                estimate, *values = (
-                    quantity.value(some.lifetimes(c, after[run]), column) for c in (model.coefficients, *draws)
+                parts = [value_and_loadings(lambda of: quantity.linked(of, column), one) for one in some.alone()]
+                linked, errors = (
+                    np.array([value for value, _ in parts]),
+                    np.array([error_of(part) for _, part in parts]),
                 )
-                result[:, :, run] = [
-                    estimate,
-                    np.std(values, axis=0, ddof=1),
-                    *percentile_bounds(np.array(values), alpha),
-                ]
-    if quantity is QUANTITIES["mean"] and draws is None:
+                estimate = linked if len(parts) == 1 else quantity.value(some.lifetimes(), column)
+                result[:, :, run] = pooled(quantity, estimate, some.shares()[:, None], linked, errors, column, alpha)
+            else:
+                values = np.array([quantity.value(some.at(coefficients), column) for coefficients in draws])
+                estimate = quantity.value(some.lifetimes(), column)
+                result[:, :, run] = [estimate, values.std(axis=0, ddof=1), *percentile_bounds(values, alpha)]
+    if draws is None and quantity in [QUANTITIES[name] for name in ("mean", "median", "percentile")]:
         # The delta method says nothing about how small an infinite estimate might be.
-        result[2][np.isinf(result[0])] = np.nan
+        result[2][np.isinf(result[2]) & (column > 0)] = np.nan
     return result
+
+
+def hazard_ratios(cohort: Cohort, reference: Cohort, times: Array, alpha: float) -> Array:
+    """Return the estimate, error and bounds of each subject's hazard over that of one reference subject."""
+    quantity, column, linked, errors = QUANTITIES["hazard"], times[:, None], [], []
+    with np.errstate(all="ignore"):
+        for pair in zip(cohort.alone(), reference.alone(), strict=True):
+            (above, own), (below, other) = (value_and_loadings(lambda of: of.log_hazard(column), one) for one in pair)
+            linked.append(above - below)
+            errors.append(error_of(own - other))
+        estimate = np.exp(cohort.lifetimes().log_hazard(column) - reference.lifetimes().log_hazard(column))
+        return pooled(quantity, estimate, cohort.shares()[:, None], np.array(linked), np.array(errors), column, alpha)

@@ -12,7 +12,7 @@ from scipy.special import chdtrc
 
 from .._types import Array
 from ..caller import warn
-from ..core.estimator import fit_replicates
+from ..core.estimator import fit, fit_replicates
 from ..core.lifetimes import Lifetimes
 from ..core.problem import Problem
 from ..model.observation import Observation, as_individuals, individual_rows
@@ -22,6 +22,7 @@ from .bootstrap import Resampling
 
 # Pairs in which the first law is the second at an ordinary value of its one shape.
 _INTERIOR = {("LogLogistic", "LBXII"), *((name, "GeneralizedGamma") for name in ("Weibull", "LogNormal", "Frechet"))}
+_BLOCKS = {"mu": "location", "sigma": "scale"}
 
 
 def nested_test(null: FittedModel, full: FittedModel, method: str, choices: Resampling) -> StatisticalResult:
@@ -33,6 +34,8 @@ def nested_test(null: FittedModel, full: FittedModel, method: str, choices: Resa
     ordinary = _chi_squared_applies(null, full)
     if method == "chi2" and not ordinary:
         warn("The chi-squared law may not hold for this pair of models. Use method='bootstrap'.", StatisticalWarning)
+    if method == "auto" and _adds_only_frailty(null, full):
+        return _boundary_test(statistic)
     details = {"test_name": "likelihood-ratio test", "degrees_freedom": freedom}
     if method == "chi2" or (method == "auto" and ordinary):
         p_value = float(chdtrc(freedom, max(statistic, 0.0)))
@@ -44,7 +47,7 @@ def nested_test(null: FittedModel, full: FittedModel, method: str, choices: Resa
     small, large = (as_individuals(model.trained().problem, rows) for model in (null, full))
     order = large.canonical_order()
     small, large = small.take(order), large.take(order)
-    fitted = Lifetimes(small.law, *small.predictors(null.estimate.coefficients))
+    fitted = small.lifetimes(null.estimate.coefficients)
     work = partial(_simulate_block, small, large, fitted, Observation(small.response))
     blocks = run_replicates(work, count, len(rows), choices.random_state, choices.n_jobs, choices.progress, "Testing")
     simulated = np.concatenate(blocks)
@@ -58,11 +61,29 @@ def nested_test(null: FittedModel, full: FittedModel, method: str, choices: Resa
     return StatisticalResult(p_value, statistic, **details)
 
 
+def frailty_test(model: FittedModel) -> StatisticalResult:
+    """Test a fit's frailty variance against zero."""
+    training, position = model.trained(), model.layout.spans["frailty"].start
+    if model.robust or model.penalised or position in model.held:
+        raise ValueError("The test needs a free variance, and a fit that is neither robust nor penalised.")
+    without = training.problem.holding({model.free.index(position): -np.inf})
+    null = fit(without, np.delete(model.estimate.coefficients, model.free.index(position)), training.settings)
+    return _boundary_test(2 * (model.estimate.log_likelihood - null.log_likelihood))
+
+
+def _boundary_test(statistic: float) -> StatisticalResult:
+    # A variance of zero is estimated as zero half the time (Self and Liang, 1987).
+    p_value = float(chdtrc(1, statistic) / 2) if statistic > 1e-4 else 1.0
+    details = {"test_name": "likelihood-ratio test", "null_distribution": "half chi squared", "degrees_freedom": 1}
+    return StatisticalResult(p_value, statistic, **details)
+
+
 def _simulate_block(
     small: Problem, large: Problem, fitted: Lifetimes, observation: Observation, size: int, rng: np.random.Generator
 ) -> Array:
     response = observation.simulate(fitted, size, rng)
-    pairs = zip(*(fit_replicates(replace(problem, response=response)) for problem in (small, large)), strict=True)
+    problems = (replace(p, response=replace(response, group=p.response.group)) for p in (small, large))
+    pairs = zip(*map(fit_replicates, problems), strict=True)
     return np.array(
         [2 * (b.log_likelihood - a.log_likelihood) for a, b in pairs if "failed" not in (a.status, b.status)]
     )
@@ -77,9 +98,14 @@ def _check_comparable(null: FittedModel, full: FittedModel) -> None:
         raise ValueError("A likelihood ratio has no known law for robust or penalised fits. Use the Wald tests.")
     if len(null.free) >= len(full.free):
         raise ValueError("The first fit must have fewer parameters than the second.")
-    for name in ("location", "scale"):
-        inner, outer = getattr(small, name), getattr(large, name)
-        offsets = [0.0 if (offset := getattr(p, f"{name}_offset")) is None else offset for p in (small, large)]
+    if null.family.main != full.family.main and null.layout.effects:
+        raise ValueError("The fits are not nested: their covariates act on different things. Use compare().")
+    for key in (key for key in small.subjects.parameters if key in large.subjects.parameters):
+        parameters, name = [p.subjects.parameters[key] for p in (small, large)], _BLOCKS.get(key, key)
+        inner, outer = (parameter.matrix(len(small.response)) for parameter in parameters)
+        if not outer.shape[1] and not large.law.has_location:
+            continue
+        offsets = [0.0 if parameter.offset is None else parameter.offset for parameter in parameters]
         needed = np.column_stack([inner, np.broadcast_to(offsets[0] - offsets[1], len(inner))])
         basis = np.linalg.qr(outer)[0]
         if (np.linalg.norm(needed - basis @ (basis.T @ needed), axis=0) > 1e-9 * np.linalg.norm(needed, axis=0)).any():
@@ -92,8 +118,16 @@ def _chi_squared_applies(null: FittedModel, full: FittedModel) -> bool:
     small, large = null.trained().problem.law, full.trained().problem.law
     if "boundary" in (null.estimate.status, full.estimate.status):
         return False
+    if small.structure != large.structure:
+        return False
     if small == large:
         return True
     held_inside = small.steps == large.steps and all(np.isfinite(value) for _, value in small.held)
     interior = held_inside or (small.name, large.name) in _INTERIOR
     return interior and len(full.law.shapes) == 1 and full.estimate.status == "regular"
+
+
+def _adds_only_frailty(null: FittedModel, full: FittedModel) -> bool:
+    small, large = null.trained().problem.law, full.trained().problem.law
+    adds_one = len(full.free) == len(null.free) + 1 and "frailty" in large.shape_names
+    return adds_one and "frailty" not in small.shape_names and small.without("frailty") == large.without("frailty")

@@ -13,6 +13,7 @@ from .._types import Array
 from ..core.estimator import fit
 from ..core.problem import Estimate, Problem
 from ..core.search import Settings
+from ..messages import Note, Phrase, carrying
 from ..model.record import FittedModel
 from ..parallel import run_tasks
 
@@ -30,7 +31,11 @@ def profile_bounds(
 ) -> Array:
     """Return the two bounds, in the core's signs, of each coefficient; infinite where the profile never drops."""
     if not can_profile(model):
-        raise ValueError("Profile intervals do not hold for robust or penalised fits. Use method='bootstrap'.")
+        remedy = ("Use ", Phrase("method='bootstrap'", "--intervals bootstrap", "the bootstrap"), ".")
+        raise carrying(
+            ValueError, Note("method", "Profile intervals do not hold for robust or penalised fits.", *remedy)
+        )
+    model.refuse_if_undetermined("profile")
     training = model.trained()
     free = [position for position in positions if position not in model.held]
     bound = partial(_bound, training.problem, model.estimate, ndtri(1 - alpha / 2))
@@ -38,7 +43,8 @@ def profile_bounds(
     for position in free:
         # A guarded estimate maximises the guarded likelihood, so that is the one to profile. But holding
         # a shape or sigma changes the guard itself, so for those the plain likelihoods are compared.
-        same_guard = position < model.layout.n_location or position in model.layout.slopes
+        owner = training.problem.subjects.owner(model.free.index(position))
+        same_guard = owner not in model.law.guarded_shapes and (owner != "sigma" or position in model.layout.slopes)
         settings = replace(training.settings, polish=not (same_guard and model.estimate.status == "guarded"))
         tasks += [partial(bound, settings, model.free.index(position), side) for side in (-1, 1)]
     bounds = np.tile(model.coefficients[:, None], 2)
@@ -61,13 +67,15 @@ def _bound(problem: Problem, best: Estimate, critical: float, settings: Settings
         drop = height(best) - height(fit(held, others, settings))
         return float(np.sqrt(2 * np.clip(np.nan_to_num(drop, nan=np.inf), 0, 1e6)) - critical)
 
-    error = best.standard_errors[position]
+    error, owner = best.standard_errors[position], problem.subjects.owner(position)
     near, far = 0.0, 1.1 * critical * (error if np.isfinite(error) and position not in best.drifting else 1.0)
-    is_shape = position >= problem.n_params - len(problem.law.shapes)
+    is_shape = owner in problem.law.guarded_shapes
     for _ in range(_MOST_WIDENINGS):
         if excess(far) > 0:
             return float(centre + side * brentq(excess, near, far, xtol=1e-5 * far))
-        if is_shape and far > _LARGEST_SHAPE:
+        if (is_shape and far > _LARGEST_SHAPE) or (
+            owner in ("cure", "frailty") and side * centre + far > _LARGEST_SHAPE
+        ):
             break
         near, far = far, 2 * far
     return side * np.inf

@@ -4,29 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._types import Array
-from ..data.dataset import Recipe
+from ..core.subjects import Subjects, spans_of
+from ..data.dataset import MAIN, SPREAD, Recipe
 from ..data.design import INTERCEPT
 from ..data.errors import listing, suggestion
-from ..families.law import ErrorLaw
 from ..families.shape import Shape
+from .family import Family
 
 Label = tuple[str, Hashable]
 
 
 @dataclass(frozen=True)
-class Family:
-    """A law with its block names. A `scale_sign` of -1 reports ``-log(sigma)``, as lifelines' Weibull does."""
+class Block:
+    """A parameter's coefficients: the design that it takes, if any, and the columns and names that it keeps."""
 
-    law: ErrorLaw
-    location_block: str = "mu_"
-    scale_block: str = "sigma_"
-    scale_sign: float = 1.0
+    design: str | None
+    columns: tuple[int, ...]
+    names: tuple[Hashable, ...]
 
 
 @dataclass(frozen=True)
@@ -34,17 +35,45 @@ class Layout:
     """The label of each coefficient, and the sign that turns the core's value into the reported one."""
 
     family: Family
-    labels: tuple[Label, ...]
-    n_location: int
-    n_scale: int
+    blocks: Mapping[str, Block]
 
     @classmethod
     def of(cls, family: Family, recipe: Recipe) -> Layout:
-        """Lay out the coefficients of a family on a recipe's designs."""
-        location = [(family.location_block, name) for name in recipe.location.names]
-        scale = [(family.scale_block, name) for name in recipe.scale.names] if family.law.has_scale else []
-        shapes: list[Label] = [(f"{name}_", INTERCEPT) for name in family.law.shape_names]
-        return cls(family, (*location, *scale, *shapes), len(location), len(scale))
+        """Lay out the coefficients of a family on those of a recipe's designs for which it has a parameter."""
+        law = family.law
+        effects = [shape.name for shape in law.shapes if shape.role == "effect"]
+        sources = {family.spread: SPREAD} | {parameter_named(family, name): name for name in _named_designs(recipe)}
+        if family.main in sources:
+            raise ValueError(f"ancillary names {sources[family.main]!r}, on which the formula acts. Use formula=.")
+        blocks = {}
+        for name in law.parameter_names:
+            source = MAIN if name == family.main else sources.get(name)
+            names = (INTERCEPT,) if source is None else recipe.designs[source].names
+            kept = [j for j, column in enumerate(names) if not (name in effects and column == INTERCEPT)]
+            if not {"mu": law.has_location, "sigma": law.has_scale}.get(name, True):
+                source, kept = None, []
+            constant = [names[j] for j in kept] == [INTERCEPT]
+            blocks[name] = Block(None if constant else source, tuple(kept), tuple(names[j] for j in kept))
+        return cls(family, blocks)
+
+    @cached_property
+    def labels(self) -> tuple[Label, ...]:
+        """The block and the covariate of each coefficient."""
+        return tuple((self.family.block(key), name) for key, block in self.blocks.items() for name in block.names)
+
+    @cached_property
+    def spans(self) -> dict[str, slice]:
+        """Where each parameter's coefficients stand."""
+        return dict(zip(self.blocks, spans_of(len(block.names) for block in self.blocks.values()), strict=True))
+
+    def subjects(self, matrices: Mapping[str, Array], offset: Array | None) -> Subjects:
+        """Give each parameter its design."""
+        designs = {}
+        for name, block in self.blocks.items():
+            if block.design is not None:
+                matrix = matrices[block.design]
+                designs[name] = matrix if len(block.columns) == matrix.shape[1] else matrix[:, list(block.columns)]
+        return Subjects.of(self.family.law, len(matrices[MAIN]), designs, offset)
 
     @property
     def index(self) -> pd.MultiIndex:
@@ -55,8 +84,14 @@ class Layout:
     def signs(self) -> Array:
         """The factor from the core's coefficients to the reported ones, and back."""
         signs = np.ones(len(self.labels))
-        signs[self.n_location : self.n_location + self.n_scale] = self.family.scale_sign
+        signs[self.spans["sigma"]] = self.family.scale_sign
         return signs
+
+    @property
+    def effects(self) -> list[int]:
+        """The positions of the formula's slopes."""
+        span = self.spans[self.family.main]
+        return [i for i in self.slopes if span.start <= i < span.stop]
 
     @property
     def slopes(self) -> list[int]:
@@ -64,8 +99,8 @@ class Layout:
         return [i for i, (_, name) in enumerate(self.labels) if name != INTERCEPT]
 
     def position(self, key: Any) -> int:
-        """Find a ``(block, covariate)`` label, or a covariate of the location block."""
-        for label in (key, (self.family.location_block, key), (key, INTERCEPT)):
+        """Find a ``(block, covariate)`` label, or a covariate of the formula."""
+        for label in (key, (self.family.block(self.family.main), key), (key, INTERCEPT)):
             if label in self.labels:
                 return self.labels.index(label)
         names = [name for _, name in self.labels]
@@ -76,8 +111,8 @@ class Layout:
     def held(self, fixed: Mapping[Any, float] | None) -> dict[int, float]:
         """Translate the `fixed` argument into core values by position."""
         family, held = self.family, {}
-        shapes = {shape.name: shape for shape in family.law.shapes}
-        scale_names = {"sigma": 1.0, family.scale_block.rstrip("_"): family.scale_sign} if self.n_scale else {}
+        shapes = {shape.name: shape for shape in family.law.shapes if shape.role != "effect"}
+        scale_names = {"sigma": 1.0, family.scale_block.rstrip("_"): family.scale_sign} if family.law.has_scale else {}
         for key, value in (fixed or {}).items():
             name = key.removesuffix("_") if isinstance(key, str) else key
             if name in shapes:
@@ -85,7 +120,7 @@ class Layout:
             elif name in scale_names:
                 position = self.position((family.scale_block, INTERCEPT))
                 held[position] = scale_names[name] * float(Shape(name).to_link(value))
-            elif isinstance(key, tuple) or (family.location_block, key) in self.labels:
+            elif isinstance(key, tuple) or (family.block(family.main), key) in self.labels:
                 position = self.position(key)
                 held[position] = self.signs[position] * float(Shape(str(key), "identity").to_link(value))
             else:
@@ -106,3 +141,19 @@ class Layout:
         if point.shape != (len(self.labels),) or not np.isfinite(point).all():
             raise ValueError(f"initial_point needs {len(self.labels)} finite values, in the order of params_.")
         return point * self.signs
+
+
+def parameter_named(family: Family, name: str) -> str:
+    """Return the parameter that a key of `ancillary` names, by its own name or its block's."""
+    blocks = {family.block(parameter).removesuffix("_"): parameter for parameter in ("mu", "sigma")}
+    return name if name in family.law.shape_names else blocks.get(name, name)
+
+
+def unused_designs(family: Family, recipe: Recipe) -> list[str]:
+    """Name the keys of `ancillary` for which a family has no parameter."""
+    used = [name for name, block in Layout.of(family, recipe).blocks.items() if block.names]
+    return [name for name in _named_designs(recipe) if parameter_named(family, name) not in used]
+
+
+def _named_designs(recipe: Recipe) -> list[str]:
+    return [name for name in recipe.designs if name not in (MAIN, SPREAD)]

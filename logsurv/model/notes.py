@@ -3,45 +3,59 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
 
 from .._types import Array
 from ..core.quartiles import median_and_spread
+from ..data.columns import LEAVE_OUT
+from ..data.combinations import allows
 from ..data.dataset import Dataset
+from ..data.design import INTERCEPT
 from ..data.errors import listing
+from ..data.roles import Roles
 from ..families.catalog import CLASSICAL
 from ..families.law import ErrorLaw
-from ..messages import Note
+from ..messages import Note, Option, Part, Phrase
+from .cure import doubts_about_cure
 from .record import FittedModel
 
 EVENTS_PER_PARAMETER = 5
 EVENTS_FOR_SHAPES = 50
 _EVENTS_FOR_WALD = 500
 _FEW_CLUSTERS = 20
-_SIMPLER = "Try the simpler {}AFTFitter, or rank the models with compare()."
 _IDENTIFIER = re.compile(r"(^|[ _.])id$|^id[ _.]|^(unnamed: 0|index)$", re.IGNORECASE)
 _PROBES = np.log(-np.log([0.95, 0.85, 0.65, 0.35, 0.15, 0.05]))
 
 
-def notes_on(model: FittedModel, simpler: str = _SIMPLER) -> tuple[Note, ...]:
+def simpler_model(name: str) -> Part:
+    """Word the advice to try a classical law."""
+    return Phrase(
+        f"Try the simpler {name}AFTFitter, or rank the models with compare().",
+        f"Try the simpler --model {name}, or rank the models with logsurv compare.",
+        f"The nearest simpler model is {name}.",
+    )
+
+
+def notes_on(model: FittedModel, simpler: Callable[[str], Part] = simpler_model) -> tuple[Note, ...]:
     """Return every doubt about a fit that has its training rows. `simpler` words the advice around a law's name."""
-    kinds = {"status": _about_status(model, simpler), "few events": _about_events(model), "data": _about_data(model)}
-    return tuple(Note(kind, text) for kind, texts in kinds.items() for text in texts)
+    return (*_about_status(model, simpler), *_about_events(model), *doubts_about_cure(model), *_about_data(model))
 
 
 def interval_advice(model: FittedModel) -> tuple[str, ...]:
     """Point to a better interval where Wald's is doubtful: with estimated shapes or few events."""
-    has_shapes = any(position >= model.layout.n_location + model.layout.n_scale for position in model.free)
+    has_shapes = model.has_free_shapes
     regular = model.estimate.status == "regular"
     if not model.layout.slopes or (
         regular and model.n_events >= (_EVENTS_FOR_WALD if has_shapes else EVENTS_FOR_SHAPES)
     ):
         return ()
     method = "bootstrap" if model.robust or model.penalised else "profile"
-    return (f"These Wald intervals may be too narrow. Prefer confidence_intervals({method!r}) or time_ratios().",)
+    ratios = f"{model.family.ratio}_ratios()"
+    preferred = f"confidence_intervals({method!r})" + f" or {ratios}" * (model.family.ratio is not None)
+    return (f"These Wald intervals may be too narrow. Prefer {preferred}.",)
 
 
 def nearest_classical(law: ErrorLaw, shapes: Array) -> ErrorLaw:
@@ -55,55 +69,122 @@ def nearest_classical(law: ErrorLaw, shapes: Array) -> ErrorLaw:
     return min(CLASSICAL, key=lambda other: np.abs(profile(other, np.empty(0)) - target).sum())
 
 
-def _about_status(model: FittedModel, simpler: str) -> Iterator[str]:
+def _about_status(model: FittedModel, simpler: Callable[[str], Part]) -> Iterator[Note]:
     estimate, problem = model.estimate, model.trained().problem
     if estimate.status == "regular":
         return
-    name = model.law.name
-    if estimate.drifting:
-        labels = [model.layout.labels[model.free[i]][1] for i in estimate.drifting]
-        yield (
-            f"The {name} estimate is at a boundary: the coefficient of {listing(labels)} runs to infinity, so its "
-            "value and error mean nothing. Merge or drop the group that has no events, or set a penalizer."
-        )
-        return
-    advice = "Use fewer covariates, or more events."
-    if problem.law.shapes:
-        advice = simpler.format(nearest_classical(problem.law, problem.split(estimate.coefficients)[2]).name)
-    if estimate.status == "guarded":
-        yield f"The {name} estimate is guarded: there is no regular maximum, because {estimate.reason}. {advice}"
+    boundary = f"The {model.name} estimate is at a boundary:"
+    if estimate.undetermined:
+        yield Note("status", f"{boundary} {estimate.reason}. It has no standard errors.", *_to_determine(model))
+    elif model.vanished and "to zero" in estimate.reason:
+        advice = "The model without it fits as well, and the other errors take it as zero."
+        yield Note("status", f"{boundary} {estimate.reason}.", advice)
+    elif estimate.drifting:
+        yield _about_drift(model, boundary)
     else:
-        yield f"The {name} estimate is at a boundary: {estimate.reason}. Its standard errors are not valid. {advice}"
+        remedy: Part = (
+            "Use fewer covariates, or more events." if problem.law.has_location else "Use fewer knots or covariates."
+        )
+        if problem.law.guarded_shapes:
+            remedy = simpler(_nearest_at_mean(model).name)
+        if estimate.status == "guarded":
+            cause = f"there is no regular maximum, because {estimate.reason}"
+            yield Note("status", f"The {model.name} estimate is guarded: {cause}.", remedy)
+        else:
+            yield Note("status", f"{boundary} {estimate.reason}. Its standard errors are not valid.", remedy)
 
 
-def _about_events(model: FittedModel) -> Iterator[str]:
+def _nearest_at_mean(model: FittedModel) -> ErrorLaw:
+    subjects = model.trained().problem.subjects
+    law, values = subjects.law.without(*subjects.law.structure), subjects.values(model.estimate.coefficients)
+    return nearest_classical(law, np.array([values[name].mean() for name in law.shape_names]))
+
+
+def _to_determine(model: FittedModel) -> tuple[Part, ...]:
+    response = model.dataset.response
+    bounds = np.unique([response.lower, response.upper])
+    held = (
+        "hold the spread fixed with ",
+        Phrase("fixed={'sigma': ...}", "--model Exponential", "the exponential model"),
+        ".",
+    )
+    if len(times := bounds[(bounds > 0) & np.isfinite(bounds)]) == 1:
+        return (f"Every subject was seen at the one time {times[0]:g}. Inspect at a second time, or ", *held)
+    if not response.exact.any() and response.lower.max() < response.upper.min():
+        stretch = f"{response.lower.max():g} to {response.upper.min():g}"
+        return (f"All the intervals share the stretch from {stretch}. Add narrower ones, or ", *held)
+    return ("Use fewer covariates or more events, or ", *held)
+
+
+def _about_drift(model: FittedModel, boundary: str) -> Note:
+    labels = [model.layout.labels[model.free[i]] for i in model.estimate.drifting]
+    family, response = model.family, model.dataset.response
+    names = dict.fromkeys(
+        name if block == family.block(family.main) else f"{name} ({block[:-1]})" for block, name in labels
+    )
+    problem = f"{boundary} the coefficient of {listing(names)} runs to infinity, so its value and error mean nothing."
+    if all(block == "cure_" for block, _ in labels):
+        return Note(
+            "status", problem, "In some group nobody is cured, or nobody fails. Give the cure fewer covariates."
+        )
+    if response.latest is not None:
+        remedy = "Under right truncation the data fix the shape of the early failures, but not what share they are."
+        return Note("status", problem, remedy)
+    if all(name == INTERCEPT for _, name in labels):
+        return Note("status", problem, "The data do not tell the parameters apart. Use a simpler model.")
+    return Note("status", problem, "Merge or drop the group that has no events, or set a penalizer.")
+
+
+def _about_events(model: FittedModel) -> Iterator[Note]:
     events, k = model.n_events, len(model.free)
     if events < k:
-        yield f"There are more parameters ({k}) than events ({events:g}), so the fit is unreliable. Use fewer."
-    elif events < EVENTS_PER_PARAMETER * k or (model.trained().problem.law.shapes and events < EVENTS_FOR_SHAPES):
-        yield (
+        problem = f"There are more parameters ({k}) than events ({events:g}), so the fit is unreliable."
+        yield Note("few events", problem, "Use fewer.")
+    elif events < EVENTS_PER_PARAMETER * k or (model.has_free_shapes and events < EVENTS_FOR_SHAPES):
+        yield Note(
+            "few events",
             f"There are few events ({events:g}) for {k} parameters, so the fit may predict new data worse than a "
-            "simpler one, whatever its AIC."
+            "simpler one, whatever its AIC.",
         )
 
 
-def _about_data(model: FittedModel) -> Iterator[str]:
-    dataset = model.trained().dataset
+def _about_data(model: FittedModel) -> Iterator[Note]:
+    dataset = model.dataset
     roles, weight = dataset.recipe.roles, dataset.response.weight
     if dataset.kept is not None:
-        yield f"Dropped {dataset.n_dropped:,} of {len(dataset.kept):,} rows for missing values."
+        whole = ", with all rows of their subjects" * (roles.id_col is not None)
+        yield Note("data", f"Dropped {dataset.n_dropped:,} of {len(dataset.kept):,} rows for missing values{whole}.")
+    if dataset.grid is not None:
+        yield _about_rounding(dataset.grid.resolution, roles)
     if weight is not None and not model.robust and (weight != np.round(weight)).any():
-        yield (
-            f"The weights in {roles.weights_col!r} are not whole numbers, but are being counted as frequencies. "
-            "For sampling weights pass robust=True."
-        )
+        problem = f"The weights in {roles.weights_col!r} are not whole numbers, but are being counted as frequencies."
+        yield Note("data", problem, "For sampling weights pass ", Option("robust", True), ".")
     if dataset.clusters is not None and (n_clusters := dataset.clusters.max() + 1) < _FEW_CLUSTERS:
-        yield f"Column {roles.cluster_col!r} has only {n_clusters} clusters, so the errors may be too small."
+        yield Note(
+            "data", f"Column {roles.cluster_col!r} has only {n_clusters} clusters, so the errors may be too small."
+        )
     for name, column in dataset.recipe.columns.items():
         values = dataset.covariates[name]
         if column.integer and _IDENTIFIER.search(str(name)) and len(np.unique(values)) == len(values):
-            yield f"Column {name!r} looks like an identifier, but is being used as a covariate. Leave it out."
-    yield from _groups_without_events(dataset, bool(model.estimate.drifting))
+            problem = f"Column {name!r} looks like an identifier, but is being used as a covariate."
+            yield Note("data", problem, LEAVE_OUT, ".", column=name)
+    yield from (Note("data", text) for text in _groups_without_events(dataset, bool(model.estimate.drifting)))
+
+
+def _about_rounding(resolution: float, roles: Roles) -> Note:
+    problem = (
+        f"The times are rounded to steps of {resolution:.4g}, but were read as exact. "
+        "Such coarse times can make a flexible law look better than it is."
+    )
+    if not allows(roles, "resolution"):
+        return Note("rounding", problem)
+    remedy = (
+        "Say how they were recorded, with ",
+        Option("resolution", _shortest(resolution)),
+        " and ",
+        Option("rounding"),
+    )
+    return Note("rounding", problem, *remedy, " up, nearest or down.")
 
 
 def _groups_without_events(dataset: Dataset, drifting: bool) -> Iterator[str]:
@@ -116,3 +197,7 @@ def _groups_without_events(dataset: Dataset, drifting: bool) -> Iterator[str]:
             empty = np.asarray(levels)[np.bincount(codes, failed) == 0]
             if len(empty):
                 yield f"There are no events where {name!r} is {listing(empty)}, so that effect cannot be estimated."
+
+
+def _shortest(value: float) -> float:
+    return int(value) if value.is_integer() else float(f"{value:.6g}")

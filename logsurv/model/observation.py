@@ -7,9 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._types import Array
-from ..core.lifetimes import Lifetimes
-from ..core.problem import Problem, Response
+from ..core.ageing import sums_before
+from ..core.combined import as_observed
+from ..core.frailty import group_sums, within_group
+from ..core.lifetimes import LawLifetimes, Lifetimes
+from ..core.problem import Problem
 from ..core.product_limit import hazard_steps
+from ..core.response import Response
 from ..data.limits import check_design_size
 
 _NEIGHBOURS = 2
@@ -43,10 +47,12 @@ class Observation:
     """How a data set was observed: when follow-up began and ended, and how finely events were timed."""
 
     def __init__(self, response: Response) -> None:
-        self.response = response
+        self.grid, last = response.grid, response.last_rows
+        entry = None if response.entry is None else response.entry[response.first_rows]
+        self.last = _Limit.estimate(response.last_seen[last], ~response.failed[last], entry, response.take(last).weight)
+        self.response = response = response.as_recorded()
         lower, upper, failed = response.lower, response.upper, response.failed
         left = response.left_censored
-        self.last = _Limit.estimate(response.last_seen, ~failed, response.entry, response.weight)
         # On the scale 1 / t, left censoring is right censoring.
         self.first = _Limit.estimate(1 / np.maximum(np.where(left, upper, lower), 1e-300), left, None, response.weight)
         timed = failed & ~left
@@ -57,11 +63,11 @@ class Observation:
     def simulate(self, lifetimes: Lifetimes, size: int, rng: np.random.Generator) -> Response:
         """Return `size` replicates of the response."""
         response = self.response
-        draws = np.log(rng.exponential(size=(size, len(response))))
-        times = response.entries + replace(lifetimes, after=response.entries).time_at(draws)
-        times = np.clip(times, np.finfo(float).tiny, np.finfo(float).max)
+        times = np.maximum(self._lifetimes(lifetimes, size, rng), np.finfo(float).tiny)
+        if response.begin is not None:
+            return self._along_paths(times, rng)
         if len(self.timed_lower):
-            last, first = self.last.draw(size, rng), 1 / self.first.draw(size, rng)
+            last, first = self._follow_up(times, rng), 1 / self.first.draw(size, rng)
             lower, upper = self._recorded(times, rng)
             lower, upper = np.maximum(lower, first), np.minimum(upper, last)
         else:
@@ -70,7 +76,42 @@ class Observation:
         early, late = times <= first, times > last
         lower = np.where(late, last, np.where(early, 0.0, lower))
         upper = np.where(late, np.inf, np.where(early, first, upper))
-        return replace(response, lower=np.maximum(lower, response.entries), upper=upper)
+        if response.latest is not None:
+            upper = np.minimum(upper, response.latest)
+        lower = np.maximum(lower, response.entries)
+        if self.grid is None:
+            return replace(response, lower=lower, upper=upper)
+        lower, upper = (np.where(lower == upper, self.grid.record(times), bound) for bound in (lower, upper))
+        return replace(response, lower=lower, upper=upper).rounded_to(self.grid)
+
+    def _lifetimes(self, lifetimes: Lifetimes, size: int, rng: np.random.Generator) -> Array:
+        """Draw a time for each row, given that it was entered alive."""
+        response, entries = self.response, self.response.entries
+        draws = np.log(rng.exponential(size=(size, len(response))))
+        if response.group is not None and (groups := response.units) is not None:
+            assert isinstance(lifetimes, LawLifetimes)
+            lifetimes, variance = within_group(lifetimes)
+            rate = 1 / variance + group_sums(lifetimes.cumulative_hazard(entries), groups)
+            with np.errstate(divide="ignore"):
+                draws = draws - np.log(rng.gamma(1 / variance, 1 / rate, (size, len(rate))))[:, groups]
+        return entries + as_observed(lifetimes, response).given(entries).time_at(draws)
+
+    def _follow_up(self, times: Array, rng: np.random.Generator) -> Array:
+        """Draw each subject's censoring time. One who would outlive every limit leaves when the study ends."""
+        limits = self.last.draw(len(times), rng)
+        return np.where(np.isinf(limits) & np.isinf(times), self.last.reached.max(), limits)
+
+    def _along_paths(self, times: Array, rng: np.random.Generator) -> Response:
+        """A subject's last covariates hold until it is censored. Rows after its event get no weight."""
+        response = self.response
+        ends = np.tile(response.lower, (len(times), 1))
+        ends[:, response.last_rows] = self._follow_up(times[:, response.last_rows], rng)
+        failed = times <= ends
+        alive = sums_before(failed * 1.0, response.first_rows) == 0
+        lower = np.where(alive, np.minimum(times, ends), response.lower)
+        return replace(
+            response, lower=lower, upper=np.where(failed & alive, lower, np.inf), weight=response.weights * alive
+        )
 
     def _recorded(self, times: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """Time each event as finely as a real event near it was timed."""
@@ -93,12 +134,15 @@ def individual_rows(problem: Problem, sampling_weights: bool) -> Array:
     if weight is None or sampling_weights or (weight != np.round(weight)).any():
         return np.arange(len(problem.response))
     check_design_size(int(weight.sum()), problem.n_params)
-    return np.repeat(np.arange(len(weight)), weight.astype(int))
+    starts = np.flatnonzero(problem.response.first_rows)
+    copies = weight[starts].astype(int)
+    starts, sizes = np.repeat(starts, copies), np.repeat(np.diff(starts, append=len(weight)), copies)
+    return np.arange(sizes.sum()) + np.repeat(starts - np.cumsum(sizes) + sizes, sizes)
 
 
 def as_individuals(problem: Problem, rows: Array) -> Problem:
-    """Return the problem with one row for each individual."""
-    if len(rows) == len(problem.response):
-        return problem
+    """Return the problem on the rows of `individual_rows`, in any order that keeps subjects together."""
     repeated = problem.take(rows)
+    if len(rows) == len(problem.response):
+        return repeated
     return replace(repeated, response=replace(repeated.response, weight=None))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -14,14 +14,16 @@ from .._types import Array
 from ..core.basis import spans_constant
 from ..core.criteria import information_criteria
 from ..core.estimator import fit
-from ..core.lifetimes import Lifetimes
+from ..core.frailty import group_sums, within_group
 from ..core.problem import Estimate, Problem
 from ..core.search import Settings
+from ..core.subjects import Parameter, Subjects
 from ..data.dataset import Dataset, Recipe
 from ..families.law import ErrorLaw
-from ..messages import Note
-from .concordance import concordance
-from .layout import Family, Layout
+from ..messages import Note, Phrase, carrying
+from .family import Family
+from .layout import Layout
+from .protocol import Model
 
 _MOST_DEFAULT_TIMES = 1000
 
@@ -36,7 +38,7 @@ class Training:
 
 
 @dataclass(frozen=True)
-class FittedModel:
+class FittedModel(Model):
     """A fit.
 
     Attributes
@@ -67,9 +69,17 @@ class FittedModel:
     n_exact: float
     n_dropped: int
     log_jacobian: float
-    notes: tuple[Note, ...]
     training: Training | None
+    notes: tuple[Note, ...] = ()
     known: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return self.law.name
+
+    @property
+    def members(self) -> Sequence[tuple[float, FittedModel]]:
+        return ((1.0, self),)
 
     @property
     def law(self) -> ErrorLaw:
@@ -87,6 +97,12 @@ class FittedModel:
         return [i for i in range(len(self.layout.labels)) if i not in self.held]
 
     @property
+    def has_free_shapes(self) -> bool:
+        """Whether the law is a flexible one, with a guarded shape to estimate."""
+        spans = [self.layout.spans[name] for name in self.law.guarded_shapes]
+        return any(span.start <= position < span.stop for span in spans for position in self.free)
+
+    @property
     def coefficients(self) -> Array:
         """All coefficients, in the core's signs."""
         return self.completed(self.estimate.coefficients)
@@ -96,6 +112,20 @@ class FittedModel:
         """The root of the covariance of all coefficients; zero for fixed ones."""
         root = np.zeros((len(self.layout.labels), self.estimate.root.shape[1]))
         root[self.free] = self.estimate.root
+        return root
+
+    @property
+    def vanished(self) -> list[int]:
+        """The positions of a cure share or a frailty variance that has run to zero, and so has no error."""
+        mixing = [self.layout.spans[shape.name] for shape in self.law.shapes if shape.role == "mixing"]
+        lost = np.atleast_1d(np.isnan(self.root).all(axis=1)) & (not self.estimate.undetermined)
+        return [i for span in mixing for i in range(span.start, span.stop) if lost[i]]
+
+    @property
+    def usable_root(self) -> Array:
+        """`root`, with what has vanished taken as fixed."""
+        root = self.root
+        root[self.vanished] = 0.0
         return root
 
     @property
@@ -118,33 +148,34 @@ class FittedModel:
     def trained(self) -> Training:
         """Return the training rows, or say why there are none."""
         if self.training is None:
-            raise NoTrainingDataError(
-                "This needs the training rows, which a saved model does not hold. Fit the model again, or use pickle."
-            )
+            remedy = ("Fit the model again", Phrase(", or use pickle"), ".")
+            problem = "This needs the training rows, which a saved model does not hold."
+            raise carrying(NoTrainingDataError, Note("saved", problem, *remedy))
         return self.training
 
     def problem_on(self, dataset: Dataset) -> Problem:
         """Pose the model on other rows; its coefficients are `coefficients`."""
-        scale = dataset.scale[:, : self.layout.n_scale]
-        return Problem(self.law, dataset.response, dataset.location, scale, dataset.offset)
+        matrices = dataset.matrices if dataset.recipe is self.recipe else self.recipe.matrices(dataset.frame())
+        return Problem(self.layout.subjects(matrices, dataset.offset), dataset.response)
 
-    def subjects(self, df: pd.DataFrame) -> Subjects:
-        """Read the covariates of a frame."""
-        recipe = self.recipe
-        scale = recipe.scale.matrix(df)[:, : self.layout.n_scale]
-        return Subjects(self.law, recipe.location.matrix(df), scale, recipe.roles.offset(df))
+    def check_frailty(self) -> None:
+        """Raise an error if the model has no frailty."""
+        if self.recipe.roles.frailty_col is None:
+            raise NoFrailtyError("This model has no frailty. Fit it with frailty_col=.")
 
-    def lifetimes_of(self, dataset: Dataset) -> Lifetimes:
-        """Return the fitted distribution of each row of a data set."""
-        scale = dataset.scale[:, : self.layout.n_scale]
-        return Subjects(self.law, dataset.location, scale, dataset.offset).lifetimes(self.coefficients)
+    def refuse_if_undetermined(self, what: str) -> None:
+        """Raise an error if the data leave the model open, so that `what` would mean nothing."""
+        if self.estimate.undetermined:
+            raise ValueError(
+                f"There is no {what}, since the data do not determine {self.name}: {self.estimate.reason}."
+            )
 
     @cached_property
     def timeline(self) -> Array:
         """The default times of predicted curves: those observed, thinned evenly by rank on large fits."""
         if "timeline" in self.known:
             return np.asarray(self.known["timeline"], dtype=float)
-        response = self.trained().dataset.response
+        response = self.dataset.response.as_recorded()
         times = np.unique(response.upper if self.recipe.roles.censoring == "left" else response.lower)
         return times[np.linspace(0, len(times) - 1, min(len(times), _MOST_DEFAULT_TIMES)).round().astype(int)]
 
@@ -156,15 +187,22 @@ class FittedModel:
         return self.trained().dataset.central_values()
 
     @cached_property
-    def concordance_index(self) -> float:
-        """Harrell's C of the predicted medians on the training rows."""
-        if "concordance_index" in self.known:
-            return float(self.known["concordance_index"])
-        return self.concordance_on(self.trained().dataset)
-
-    def concordance_on(self, dataset: Dataset) -> float:
-        """Return Harrell's C of the predicted medians on a data set."""
-        return concordance(dataset.response, self.lifetimes_of(dataset).percentile(0.5))
+    def frailties(self) -> pd.DataFrame:
+        """Each group's events, the number expected at a frailty of one, and its frailty's posterior mean and SD."""
+        roles = self.recipe.roles
+        self.check_frailty()
+        if "frailties" in self.known:
+            labels, *columns = self.known["frailties"]
+            return _frailty_table(pd.Index(labels, name=roles.frailty_col), *map(np.asarray, columns))
+        dataset, response = self.dataset, self.dataset.response
+        assert dataset.unit_labels is not None
+        groups, labels = pd.factorize(dataset.unit_labels)
+        within, variance = within_group(self.problem_on(dataset).lifetimes(self.coefficients))
+        events, hazard = (
+            group_sums(v, groups) for v in (response.exact * 1.0, within.cumulative_hazard(response.lower))
+        )
+        shape, rate = 1 / variance + events, 1 / variance + hazard
+        return _frailty_table(labels.rename(roles.frailty_col), events, hazard, shape / rate, np.sqrt(shape) / rate)
 
     @cached_property
     def null_log_likelihood(self) -> float:
@@ -173,58 +211,34 @@ class FittedModel:
             return float(self.known["null_log_likelihood"])
         if not self.null_degrees_of_freedom:
             return self.log_likelihood
-        training = self.trained()
-        problem = training.problem
-        ones = np.broadcast_to(1.0, (len(problem.response), 1))
-        n_location, n_scale = self._null_widths()
-        null = replace(problem, location=ones[:, :n_location], scale=ones[:, :n_scale], penalty=None)
-        return fit(null).log_likelihood - self.log_jacobian
+        return fit(self._null_problem).log_likelihood - self.log_jacobian
 
     @property
     def null_degrees_of_freedom(self) -> int:
         """How many more coefficients this model has than the one without covariates."""
         if "null_degrees_of_freedom" in self.known:
             return int(self.known["null_degrees_of_freedom"])
-        problem = self.trained().problem
-        return int(problem.location.shape[1] + problem.scale.shape[1] - sum(self._null_widths()))
+        return len(self.free) - self._null_problem.n_params
 
-    def _null_widths(self) -> list[int]:
-        """Count, for each design, whether it can express a constant."""
-        problem = self.trained().problem
-        return [int(spans_constant(design)) for design in (problem.location, problem.scale)]
+    @cached_property
+    def _null_problem(self) -> Problem:
+        """The problem in which each design keeps only the constant that it can express."""
+        problem, parameters = self.trained().problem, {}
+        for name, parameter in problem.subjects.parameters.items():
+            keeps_constant = parameter.design is None or spans_constant(parameter.design)
+            parameters[name] = Parameter(
+                None if keeps_constant else np.empty((len(problem.response), 0)), parameter.offset
+            )
+        return replace(problem, subjects=Subjects(problem.law, parameters, len(problem.response)), penalty=None)
 
 
-@dataclass(frozen=True)
-class Subjects:
-    """The design rows of some subjects."""
-
-    law: ErrorLaw
-    location: Array
-    scale: Array
-    offset: Array | None
-
-    def __len__(self) -> int:
-        return len(self.location)
-
-    def take(self, rows: Any) -> Subjects:
-        """Return the given subjects."""
-        return Subjects(
-            self.law, self.location[rows], self.scale[rows], None if self.offset is None else self.offset[rows]
-        )
-
-    def lifetimes(self, coefficients: Array, after: Any = 0.0) -> Lifetimes:
-        """Return their distributions under one vector of all coefficients."""
-        p, q = self.location.shape[1], self.scale.shape[1]
-        # Summing column by column gives equal rows equal predictions, which BLAS does not promise.
-        mu, log_sigma = np.zeros(len(self)) if self.offset is None else self.offset.copy(), np.zeros(len(self))
-        for total, design, slopes in (
-            (mu, self.location, coefficients[:p]),
-            (log_sigma, self.scale, coefficients[p : p + q]),
-        ):
-            for column, slope in zip(design.T, slopes, strict=True):
-                total += column * slope
-        return Lifetimes(self.law, mu, log_sigma, list(coefficients[p + q :]), after)
+def _frailty_table(labels: pd.Index, *columns: Array) -> pd.DataFrame:
+    return pd.DataFrame(dict(zip(["events", "expected", "frailty", "sd"], columns, strict=True)), labels)
 
 
 class NoTrainingDataError(ValueError, AttributeError):
     """The model has no training rows."""
+
+
+class NoFrailtyError(ValueError, AttributeError):
+    """The model has no frailty."""

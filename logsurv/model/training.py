@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,10 +14,13 @@ from ..core.estimator import fit
 from ..core.problem import Penalty, Problem
 from ..core.sandwich import robust_root
 from ..core.search import Settings
-from ..data.dataset import Dataset
-from ..data.design import INTERCEPT
-from ..data.errors import DataError, listing
-from .layout import Family, Layout
+from ..data.dataset import SPREAD, Dataset, prepare
+from ..data.design import INTERCEPT, constant_column
+from ..data.errors import DataError, listing, suggestion
+from ..data.request import Request
+from ..messages import Note, Option, Phrase, carrying
+from .family import Family
+from .layout import Layout, unused_designs
 from .notes import notes_on
 from .record import FittedModel, Training
 
@@ -31,66 +34,102 @@ _OPTIONS_WITHOUT_EFFECT = ("disp", "eps", "gtol", "step_size", "r_precision", "i
 
 
 @dataclass(frozen=True)
-class Method:
-    """The choices that shape an estimate, as the fitters take them."""
+class Specification:
+    """A model that is not yet fitted: a family, and the arguments of a fitter's constructor."""
 
+    family: Family
     penalizer: Any = 0.0
     l1_ratio: float = 0.0
+    fit_intercept: bool = True
+    model_ancillary: bool = False
     guard: bool = True
     fixed: Mapping[Any, float] | None = None
-    robust: bool = False
-    initial_point: Any = None
-    fit_options: Mapping[str, Any] | None = None
+    cure: str | None = None
+
+    @property
+    def name(self) -> str:
+        """The label in tables."""
+        return self.family.label(self.cure)
+
+    def read(self, df: Any, request: Request) -> Dataset:
+        """Check the training rows, and build this model's designs."""
+        return prepare(df, request, self.fit_intercept, self.model_ancillary)
+
+    def train(self, dataset: Dataset, request: Request) -> FittedModel:
+        """Return the fitted model, with its doubts as notes. Nothing is warned about here."""
+        response, family = dataset.response, self.family.completed(dataset.response, self.cure)
+        layout = Layout.of(family, dataset.recipe)
+        held = layout.held(self.fixed)
+        _check(layout, dataset, held)
+        free = [i for i in range(len(layout.labels)) if i not in held]
+        problem = Problem(layout.subjects(dataset.matrices, dataset.offset), response, guard=self.guard)
+        problem = replace(problem, penalty=_penalty(problem, layout, self)).holding(held)
+        start = None if request.initial_point is None else layout.point(request.initial_point)[free]
+        settings = _settings(request.fit_options or {})
+        try:
+            estimate = fit(problem, start, settings)
+        except RedundantColumnsError as error:
+            first, columns = problem.subjects.spans[error.block].start, problem.subjects.columns()
+            raise _redundancy(
+                {layout.labels[free[first + j]][1]: columns[first + j][0] for j in error.columns}
+            ) from None
+        if estimate.status == "failed":
+            raise _failure(family.law.name, estimate.reason, settings)
+        naive_root, robust = estimate.root, bool(request.robust) or dataset.clusters is not None
+        if robust:
+            estimate = replace(estimate, root=robust_root(problem, estimate.coefficients, naive_root, dataset.clusters))
+        model = FittedModel(
+            family=family,
+            recipe=dataset.recipe,
+            held=held,
+            estimate=estimate,
+            naive_root=naive_root,
+            robust=robust,
+            penalised=problem.penalty is not None,
+            n_observations=float(response.n_subjects),
+            n_events=float(response.total(response.failed)),
+            n_exact=float(response.total(response.timed)),
+            n_dropped=dataset.n_dropped,
+            log_jacobian=float(response.log_jacobian()),
+            training=Training(dataset, problem, settings),
+            known={} if request.timeline is None else {"timeline": np.sort(np.array(request.timeline, float).ravel())},
+        )
+        return replace(model, notes=notes_on(model))
 
 
-def train(family: Family, dataset: Dataset, method: Method) -> FittedModel:
-    """Return the fitted model, with its doubts as notes. Nothing is warned about here."""
-    layout = Layout.of(family, dataset.recipe)
-    if not family.law.has_scale and dataset.recipe.scale.columns:
+def check_ancillary(fits: Sequence[Family], dataset: Dataset) -> None:
+    """Refuse a key of `ancillary` that is a parameter of none of the families."""
+    unused = [unused_designs(family, dataset.recipe) for family in fits]
+    for name in unused[0] if unused else ():
+        if all(name in others for others in unused):
+            blocks = {block for family in fits for block, _ in Layout.of(family, dataset.recipe).labels}
+            names = sorted(block.removesuffix("_") for block in blocks)
+            hint = ("A cure share needs ", Option("cure", "mixture"), ".") if name == "cure" else ()
+            problem = f"There is no parameter {name!r} to take covariates.{suggestion(name, names)}"
+            raise DataError(f"{problem} There are {listing(names, 20)}.", *hint)
+
+
+def _check(layout: Layout, dataset: Dataset, held: Mapping[int, float]) -> None:
+    family, roles = layout.family, dataset.recipe.roles
+    if dataset.recipe.designs[SPREAD].columns and not layout.blocks[family.spread].names:
         raise ValueError(f"{family.law.name} has no sigma, so it cannot take ancillary covariates.")
     if dataset.clusters is not None and not dataset.clusters.any():
-        raise DataError(f"Column {dataset.recipe.roles.cluster_col!r} has one cluster; robust errors need several.")
-    held = layout.held(method.fixed)
-    free = [i for i in range(len(layout.labels)) if i not in held]
-    response = dataset.response
-    problem = Problem(family.law, response, dataset.location, dataset.scale[:, : layout.n_scale], dataset.offset)
-    problem = replace(problem, penalty=_penalty(problem, layout, method), guard=method.guard).holding(held)
-    start = None if method.initial_point is None else layout.point(method.initial_point)[free]
-    settings = _settings(method.fit_options or {})
-    try:
-        estimate = fit(problem, start, settings)
-    except RedundantColumnsError as error:
-        first = 0 if error.block == "location" else problem.location.shape[1]
-        raise _redundancy([layout.labels[free[first + j]][1] for j in error.columns]) from None
-    if estimate.status == "failed":
-        raise ConvergenceError(
-            f"The {family.law.name} fit failed: {estimate.reason}. Check for extreme times and covariates, "
-            "raise fit_options={'maxiter': ...}, or try a simpler model."
-        )
-    naive_root = estimate.root
-    robust = method.robust or dataset.clusters is not None
-    if robust:
-        estimate = replace(estimate, root=robust_root(problem, estimate.coefficients, naive_root, dataset.clusters))
-    model = FittedModel(
-        family=family,
-        recipe=dataset.recipe,
-        held=held,
-        estimate=estimate,
-        naive_root=naive_root,
-        robust=robust,
-        penalised=problem.penalty is not None,
-        n_observations=float(response.total()),
-        n_events=float(response.total(response.failed)),
-        n_exact=float(response.total(response.exact)),
-        n_dropped=dataset.n_dropped,
-        log_jacobian=float(response.log_jacobian()),
-        notes=(),
-        training=Training(dataset, problem, settings),
-    )
-    return replace(model, notes=notes_on(model))
+        raise DataError(f"Column {roles.cluster_col!r} has one cluster; robust errors need several.")
+    if (group := dataset.response.group) is not None and not group.any():
+        raise DataError(f"Column {roles.frailty_col!r} has one group; a frailty needs several.")
+    if "frailty" in family.law.structure and layout.blocks["frailty"].design is not None:
+        raise ValueError("The frailty variance cannot take covariates: it belongs to whole groups.")
+    if "non_mixture" in family.law.structure and held.get(layout.spans["cure"].start) == -np.inf:
+        raise ValueError("A non-mixture cure share of 0 leaves no survivor at any time. Use cure='mixture' or None.")
 
 
-def _penalty(problem: Problem, layout: Layout, method: Method) -> Penalty | None:
+def _failure(name: str, reason: str, settings: Settings) -> ConvergenceError:
+    more = Phrase("raise fit_options={'maxiter': ...}, " * (settings.max_iterations < Settings.max_iterations))
+    remedy = ("Check for extreme times and covariates, ", more, "or try a simpler model.")
+    return carrying(ConvergenceError, Note("status", f"The {name} fit failed: {reason}.", *remedy))
+
+
+def _penalty(problem: Problem, layout: Layout, method: Specification) -> Penalty | None:
     """Return lifelines' penalty: per observation, on coefficients of covariates scaled to unit variance."""
     strength = np.asarray(method.penalizer, dtype=float)
     if not (np.isfinite(strength) & (strength >= 0)).all() or not 0 <= method.l1_ratio <= 1:
@@ -98,10 +137,10 @@ def _penalty(problem: Problem, layout: Layout, method: Method) -> Penalty | None
     if not strength.any():
         return None
     deviations = np.zeros(problem.n_params)
-    for position, column in enumerate([*problem.location.T, *problem.scale.T]):
+    for position, column in enumerate(problem.subjects.columns()):
         deviations[position] = 0.0 if np.ptp(column) == 0 else column.std(ddof=1)
-    if layout.n_scale == 1 and not problem.law.shapes and not deviations[layout.n_location]:
-        deviations[layout.n_location] = 1.0  # lifelines shrinks a lone ancillary intercept too
+    if layout.blocks["sigma"].names == (INTERCEPT,) and not problem.law.shapes:
+        deviations[layout.spans["sigma"]] = 1.0  # lifelines shrinks a lone ancillary intercept too
     penalised = deviations > 0
     amounts = np.zeros(problem.n_params)
     if strength.ndim == 0 or strength.shape == (penalised.sum(),):
@@ -111,7 +150,7 @@ def _penalty(problem: Problem, layout: Layout, method: Method) -> Penalty | None
     else:
         names = [label for label, chosen in zip(layout.labels, penalised, strict=True) if chosen]
         raise ValueError(f"An array penalizer needs one value for each of {listing(names, 30)}.")
-    amounts = amounts * problem.response.total()
+    amounts = amounts * problem.response.n_subjects
     return Penalty(amounts * (1 - method.l1_ratio) * deviations**2, amounts * method.l1_ratio * deviations)
 
 
@@ -124,10 +163,10 @@ def _settings(options: Mapping[str, Any]) -> Settings:
     return replace(settings, max_iterations=int(settings.max_iterations))
 
 
-def _redundancy(names: list[Any]) -> DataError:
-    covariates = [name for name in names if name != INTERCEPT]
+def _redundancy(first_values: Mapping[Any, float]) -> DataError:
+    covariates = [name for name in first_values if name != INTERCEPT]
     if len(covariates) == 1:
-        return DataError(f"Column {listing(covariates)} is constant, so it has no effect to estimate. Leave it out.")
+        return constant_column(covariates[0], [first_values[covariates[0]]])
     return DataError(
         f"Columns {listing(covariates, 20)} are constant, duplicates or exact combinations of each other, so their "
         "effects cannot be told apart. Leave out the redundant ones."

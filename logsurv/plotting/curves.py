@@ -5,10 +5,11 @@ from __future__ import annotations
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from ..diagnostics.nonparametric import GroupCurves
-from .style import ACCENT, PALETTE, axes, plain
+from .style import ACCENT, MUTED, PALETTE, axes, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,5 +41,22 @@ def draw_curves(
     if baseline is not None:
         ax.plot(baseline.index, baseline.to_numpy(), ":", color="black", label="baseline")
     if style.get("legend", True):
+        ax.legend(frameon=False, fontsize=9)
+    return ax
+
+
+def draw_hazard_ratio(table: pd.DataFrame, alpha: float, time_label: Any, ax: Axes | None) -> Axes:
+    """Draw each subject's hazard ratio through time, with its band."""
+    ax = axes(ax)
+    for (subject, rows), colour in zip(table.groupby(level=0, sort=False), cycle(PALETTE)):
+        times = rows.index.get_level_values("time")
+        ax.plot(times, rows["estimate"], color=colour, label=plain(subject))
+        ax.fill_between(times, rows["lower"], rows["upper"], color=colour, alpha=0.18, linewidth=0)
+    ax.axhline(1, color=MUTED, linestyle="--", linewidth=0.9)
+    ax.set(xlabel=plain(time_label), ylabel=f"Hazard ratio ({100 * (1 - alpha):g}% pointwise band)", yscale="log")
+    ax.yaxis.set_major_formatter("{x:g}")
+    if np.ptp(np.log10(ax.get_ylim())) < 1.5:
+        ax.yaxis.set_minor_formatter("{x:g}")
+    if len(ax.lines) > 2:
         ax.legend(frameon=False, fontsize=9)
     return ax

@@ -10,11 +10,14 @@ from typing import Any, TypeVar
 import pandas as pd
 from lifelines.exceptions import ConvergenceError, ConvergenceWarning, StatisticalWarning
 
-from ..api.compare import compare, labelled
-from ..comparison.ranking import recommended
+from ..comparison.ranking import rank
+from ..comparison.table import Rules, simplest_near_best
+from ..data.request import Request
 from ..diagnostics.envelope import Envelope
 from ..diagnostics.influence import Influence
 from ..fitters.aft import AFTFitter
+from ..fitters.names import candidates_of, labelled
+from ..fitters.state import holding
 
 Result = TypeVar("Result")
 
@@ -57,20 +60,16 @@ def analyse(
             finally:
                 gaps.extend(str(w.message) for w in caught if w.category in (ConvergenceWarning, StatisticalWarning))
 
-    # The report prints the notes of the ranking and the fit.
-    with warnings.catch_warnings():
-        for category in (ConvergenceWarning, StatisticalWarning):
-            warnings.simplefilter("ignore", category)
-        ranking = compare(**arguments, models=fitters, criterion=criterion, random_state=random_state, **workers)
-        ours = ranking.loc[[name for name in ranking.index if isinstance(fitters[name], AFTFitter)]]
-        name = next(iter(chosen), None) or recommended(ours.assign(delta=ours["delta"] - ours["delta"].min()))
-        if name is None or name not in ours.index:
-            raise ConvergenceError(
-                f"A report needs one of logsurv's models to fit. {ranking.attrs['verdict']} {ranking['note'].iloc[0]}"
-            )
-        fit = fitters[name]
-        given = {key: value for key, value in arguments.items() if value is not None}
-        getattr(fit, f"fit_{given.pop('censoring')}_censoring")(**given)
+    given = dict(arguments)
+    df, censoring = given.pop("df"), given.pop("censoring")
+    rules = Rules(criterion, random_state=random_state, **workers)
+    ranked = rank(candidates_of(fitters), df, Request.of("make_report", censoring, **given), rules)
+    ranking, name = ranked.table, next(iter(chosen), None) or ranked.recommended
+    if not chosen and name not in ranked.fits:
+        name = simplest_near_best(ranking.loc[list(ranked.fits)])
+    if name is None or name not in ranked.fits:
+        raise ConvergenceError(f"A report needs one of logsurv's models to fit. {ranking.attrs['verdict']}")
+    fit = holding(fitters[name], ranked.fits[name])
 
     ratios = attempt("The profile intervals", lambda: fit.time_ratios(**workers))
     envelope = None

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from ..data.dataset import MAIN
 from ..diagnostics.nonparametric import MOST_GROUPS
 from ..plotting.ranking import plot_comparison
 from .analysis import Analysis
@@ -44,7 +45,7 @@ def pictures(analysis: Analysis, by: Hashable) -> dict[str, list[Picture]]:
 
 def _grouping(analysis: Analysis) -> Hashable:
     """Return the covariate with the clearest effect, of those that make few enough groups."""
-    columns = analysis.fit._model.recipe.location.columns
+    columns = analysis.fit._model.recipe.designs[MAIN].columns
     names = [column.name for column in columns if len(column.levels or ()) <= MOST_GROUPS]
     for term in analysis.ratios.sort_values("p").index:
         for name in names:

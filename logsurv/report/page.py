@@ -125,7 +125,7 @@ def _render(analysis: Analysis, by: Hashable, seed: int, page: Mapping[str, Any]
     versions = [f"logsurv {__version__}", f"Python {platform.python_version()}"]
     versions += [f"{name} {metadata.version(name)}" for name in _LIBRARIES]
     response = dataset.response
-    arrays = (response.lower, response.upper, response.entries, response.weights, dataset.location)
+    arrays = (response.lower, response.upper, response.entries, response.weights, dataset.matrices["formula"])
     checksum = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
     method = _INTERVALS[analysis.ratios.attrs["method"]]
     return environment.from_string(source).render(

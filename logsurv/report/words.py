@@ -7,10 +7,9 @@ from collections.abc import Hashable, Iterator
 
 import numpy as np
 
-from ..comparison.ranking import recommended
+from ..data.dataset import MAIN, SPREAD
 from ..data.expressions import expressions
 from ..data.formula import FormulaDesign
-from ..model.notes import notes_on
 from ..model.record import FittedModel
 from .analysis import Analysis
 from .tables import number, term_name
@@ -21,7 +20,7 @@ _MOST_NAMED = 8
 def findings(analysis: Analysis) -> list[str]:
     """Say which model is reported, whether it fits, and what it shows."""
     verdict = analysis.ranking.attrs["verdict"].replace(" Check it with criterion='CV'.", "")
-    if analysis.name != recommended(analysis.ranking):
+    if analysis.name != analysis.ranking.attrs["recommended"]:
         verdict += f" This report describes {analysis.name}."
     return [f"{verdict} {_about_envelope(analysis)}", _about_median(analysis), *_about_effects(analysis)]
 
@@ -29,7 +28,7 @@ def findings(analysis: Analysis) -> list[str]:
 def caveats(analysis: Analysis) -> list[str]:
     """List the doubts about this fit, then the limits of any such analysis."""
     model = analysis.fit._model
-    listed = [*(note.text for note in notes_on(model, "The nearest simpler model is {}.")), *analysis.gaps]
+    listed = [*(note.worded("report") for note in model.notes), *analysis.gaps]
     if analysis.influence is not None and not analysis.ratios.empty:
         shifts = analysis.influence.dfbetas.abs().loc[
             :, lambda t: t.columns.get_level_values(1).isin(analysis.ratios.index)
@@ -40,7 +39,7 @@ def caveats(analysis: Analysis) -> list[str]:
             listed.append(
                 f"Row {row} alone moves the effect of {term_name(term)} by about {largest:.1f} standard errors."
             )
-    if model.recipe.scale.columns:
+    if model.recipe.designs[SPREAD].columns:
         listed.append("Some covariates also change the spread of lifetimes, so their time ratios vary by quantile.")
     if len(analysis.ranking) > 1:
         listed.append("The intervals take the model as given. They do not allow for choosing it on the same data.")
@@ -105,10 +104,10 @@ def _about_effects(analysis: Analysis) -> Iterator[str]:
 
 def _contrasts(model: FittedModel) -> dict[Hashable, str]:
     """Word each coefficient that compares two values of a covariate which stands in no other term."""
-    design = model.recipe.location
+    design = model.recipe.designs[MAIN]
     terms = expressions(design.spec.formula) if isinstance(design, FormulaDesign) else []
     uses = Counter(name for term in terms for factor in term for name in factor.values)
-    uses.update({str(column.name): 2 for column in model.recipe.scale.columns})
+    uses.update({str(column.name): 2 for column in model.recipe.designs[SPREAD].columns})
     contrasts: dict[Hashable, str] = {}
     for column in (column for column in design.columns if uses[str(column.name)] < 2):
         values = model.trained().dataset.covariates[column.name]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._types import Array
-from ..core.problem import Response
+from ..core.response import Response
 from .ordered import Ordered
 
 

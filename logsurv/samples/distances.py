@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from .._types import Array
-from ..core.likelihood import Likelihood
+from ..core.likelihood import Likelihood, Terms
 from ..core.objective import SHAPE_VARIANCE, Objective
-from ..core.problem import Estimate, Problem, Response
-from ..core.rows import LogRows, in_location_scale
+from ..core.problem import Estimate, Problem
+from ..core.response import Response
+from ..core.rows import LogRows
 from ..core.sandwich import sandwich_root
 from ..core.search import Search, Settings
+from ..core.terms import in_location_scale
 from ..families.jet import Jet
 from ..families.law import ErrorLaw
 from ..families.steps import LARGEST_DIFFERENTIABLE
@@ -27,9 +29,11 @@ STRENGTHS = {"ls": 50.0, "cvm": 50.0, "wls": 10.0, "percentile": 2.0, "raw_perce
 class _Distance(Likelihood):
     method: str = "ls"
 
-    def row_terms(self, rows: LogRows, mu: Array, log_sigma: Array, shapes: list[Array]) -> Jet:
+    def terms(self, points: Array, rows: LogRows, run: slice) -> Terms:
+        cells, variables = self.cells(points, run)
+        mu, log_sigma, *shapes = cells.values
         miss = _misses(self.method, self.law, rows, mu, log_sigma, shapes)
-        return miss.compose(-(miss.value**2), -2 * miss.value, -2.0)
+        return Terms(miss.compose(-(miss.value**2), -2 * miss.value, -2.0), variables)
 
 
 def fit_by_distance(method: str, problem: Problem) -> list[Estimate]:
@@ -43,11 +47,11 @@ def fit_by_distance(method: str, problem: Problem) -> list[Estimate]:
         objective = Objective.of(replace(problem, response=Response(times, times)))
         target = np.log(-np.log(np.where(sample.events, positions, 0.5)))
         rows = replace(objective.likelihood.rows, weight=weight, target=target)
-        distance = _Distance(problem.law, rows, objective.likelihood.location, objective.likelihood.scale, None, method)
+        distance = _Distance(problem.law, rows, objective.likelihood.bases, method=method)
         search = Search(replace(objective, likelihood=distance), len(times), times.shape[1], Settings())
         estimates = search.run(None, problem.guard)
-        predictors = problem.predictors(np.array([estimate.coefficients for estimate in estimates]))
-        noise = _score_noise(method, problem.law, rows, sample, *predictors)
+        fitted = problem.lifetimes(np.array([estimate.coefficients for estimate in estimates]))
+        noise = _score_noise(method, problem.law, rows, sample, fitted.mu, fitted.log_sigma, fitted.shapes)
         return [
             _with_sandwich(estimate, part, len(problem.law.shapes))
             for estimate, part in zip(estimates, noise, strict=True)

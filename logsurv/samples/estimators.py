@@ -7,8 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.estimator import fit_replicates
-from ..core.problem import Estimate, Problem, Response
-from ..core.rows import row_log_likelihoods
+from ..core.problem import Estimate, Problem
+from ..core.response import Response
+from ..core.subjects import Subjects
+from ..core.values import row_log_likelihoods
 from ..families.law import ErrorLaw
 from .distances import STRENGTHS, fit_by_distance
 from .ordered import Ordered
@@ -26,8 +28,7 @@ def checked_method(method: str) -> str:
 
 def sample_problem(law: ErrorLaw, response: Response, guard: bool) -> Problem:
     """Pose a law on rows without covariates."""
-    ones = np.ones((len(response), 1))
-    return Problem(law, response, ones, ones[:, : int(law.has_scale)], guard=guard)
+    return Problem(Subjects.of(law, len(response)), response, guard=guard)
 
 
 def estimate_replicates(method: str, problem: Problem) -> list[Estimate]:
@@ -35,7 +36,7 @@ def estimate_replicates(method: str, problem: Problem) -> list[Estimate]:
     response, size = problem.response, problem.n_params
     usable = np.atleast_2d(response.failed).sum(axis=1) > 0
     if not usable.all():
-        some = replace(problem, response=Response(response.lower[usable], response.upper[usable]))
+        some = replace(problem, response=response.replicate(usable))
         estimates = estimate_replicates(method, some) if usable.any() else []
         failure = Estimate(np.zeros(size), np.full((size, size), np.nan), np.nan, np.nan, "failed", "no events")
         return [estimates.pop(0) if has_events else failure for has_events in usable]

@@ -11,13 +11,14 @@ from scipy.special import log_ndtr, ndtri_exp
 
 from .._types import Array
 from ..core.estimator import fit_replicates
-from ..core.lifetimes import Lifetimes
-from ..core.problem import Problem, Response
+from ..core.grid import Grid
+from ..core.problem import Problem
+from ..core.response import Response
 from ..diagnostics.envelope import count_failed_refits
 from ..families.catalog import NORMAL
 from ..families.steps import flip
 from ..inference.bootstrap import Resampling
-from ..model.observation import Observation
+from ..model.simulator import Simulator
 from ..parallel import check_count, run_replicates
 from .estimators import estimate_replicates, sample_problem
 from .ordered import Ordered
@@ -39,18 +40,19 @@ def fitted_statistics(problem: Problem, coefficients: Array) -> Array:
     """Return `STATISTICS` for each replicate, under its own row of coefficients."""
     sample = Ordered.of(problem.response)
     with np.errstate(all="ignore"):
-        x = Lifetimes(problem.law, *problem.predictors(coefficients)).log_cumulative_hazard(sample.times)
+        x = problem.lifetimes(coefficients).log_cumulative_hazard(sample.times)
         return statistics(sample, -np.exp(flip(x)), -np.exp(x))
 
 
-def bootstrap_test(method: str, problem: Problem, coefficients: Array, choices: Resampling) -> pd.DataFrame:
+def bootstrap_test(
+    method: str, problem: Problem, coefficients: Array, ties: Grid | None, choices: Resampling
+) -> pd.DataFrame:
     """Compare each statistic with those of samples drawn from the fit, censored alike, and refitted."""
     count = choices.n_resamples
     check_count(count, "n_simulations", 2)
     problem = problem.take(problem.canonical_order())
     observed = fitted_statistics(problem, coefficients[None])[0]
-    fitted = Lifetimes(problem.law, *problem.predictors(coefficients))
-    work = partial(_simulate_block, method, problem, fitted, Observation(problem.response))
+    work = partial(_simulate_block, method, problem, Simulator.of([1.0], [problem], [coefficients], ties))
     options = (choices.random_state, choices.n_jobs, choices.progress, "Goodness of fit")
     simulated = np.vstack(run_replicates(work, count, len(problem.response), *options))
     n_failed = count_failed_refits(count, len(simulated), "law")
@@ -60,10 +62,8 @@ def bootstrap_test(method: str, problem: Problem, coefficients: Array, choices: 
     return table
 
 
-def _simulate_block(
-    method: str, problem: Problem, fitted: Lifetimes, observation: Observation, size: int, rng: np.random.Generator
-) -> Array:
-    problem = replace(problem, response=observation.simulate(fitted, size, rng))
+def _simulate_block(method: str, problem: Problem, simulator: Simulator, size: int, rng: np.random.Generator) -> Array:
+    problem = replace(problem, response=simulator.draw(size, rng))
     estimates = estimate_replicates(method, problem)
     usable = np.array([estimate.status != "failed" for estimate in estimates])
     return fitted_statistics(problem, np.array([estimate.coefficients for estimate in estimates]))[usable]

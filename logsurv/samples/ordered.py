@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._types import Array
-from ..core.problem import Response
+from ..core.response import Response
 
 
 @dataclass(frozen=True)
@@ -19,8 +19,9 @@ class Ordered:
 
     @classmethod
     def of(cls, response: Response) -> Ordered:
-        """Sort each replicate of a right-censored response."""
-        times, events = np.atleast_2d(response.lower, response.exact)
+        """Sort each replicate of a right-censored response. A rounded event stands in the middle of its cell."""
+        times = np.where(response.timed, response.lower / 2 + response.upper / 2, response.lower)
+        times, events = np.atleast_2d(times, response.timed)
         order = np.lexsort((~events, times))
         return cls(np.take_along_axis(times, order, 1), np.take_along_axis(events, order, 1))
 

@@ -10,8 +10,10 @@ import numpy as np
 from scipy.optimize import brentq
 
 from .._types import Array
-from ..core.lifetimes import Lifetimes
-from ..core.problem import Problem, Response
+from ..core.lifetimes import LawLifetimes
+from ..core.problem import Problem
+from ..core.response import Response
+from ..core.subjects import Subjects
 from ..distributions.frozen import Frozen
 from ..distributions.registry import LifetimeLaw
 from ..families.shape import Shape
@@ -30,10 +32,10 @@ class Design:
     slopes: Array
     quantiles: Array
 
-    def lifetimes(self, shift: Any) -> Lifetimes:
+    def lifetimes(self, shift: Any) -> LawLifetimes:
         """Return the true lifetimes, with their logs moved by `shift`."""
         truth = self.truth
-        return Lifetimes(truth._law, truth._mu + shift, np.log(truth._sigma), truth._shapes)
+        return LawLifetimes(truth._law, truth._mu + shift, np.log(truth._sigma), truth._shapes)
 
     def linked(self, coefficients: Array, with_parameters: bool = True) -> Array:
         """Map slopes, intercept, log sigma and shapes to slopes, the law's parameters and log quantiles."""
@@ -90,4 +92,4 @@ class Cell:
         times = lifetimes.time_at(np.log(rng.exponential(size=shape)))
         ends = self.censoring_limit * (1 - rng.uniform(size=shape))
         response = Response(np.minimum(times, ends), np.where(times <= ends, times, np.inf))
-        return Problem(law, response, self.location, np.ones((shape[1], int(law.has_scale))), guard=self.guard)
+        return Problem(Subjects.of(law, shape[1], {"mu": self.location}), response, guard=self.guard)

@@ -11,7 +11,8 @@ import pandas as pd
 from lifelines.exceptions import ConvergenceError
 
 from .._types import Array
-from ..core.problem import Problem, Response
+from ..core.problem import Problem
+from ..core.response import Response
 from ..inference.bayes import sample_chains
 from ..inference.posterior import Posterior, credible_bounds, linex_estimates
 from ..inference.quantities import Quantities

@@ -12,7 +12,7 @@ from .values import ModelFileError
 
 FORMAT = "logsurv model"
 # Raise this when the content changes, and migrate older content in `read_document`.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def write_document(path: PathLike, content: dict[str, Any]) -> None:
@@ -36,9 +36,17 @@ def read_document(path: PathLike) -> dict[str, Any]:
             f"{name} has format version {version}, which is newer than this logsurv reads ({FORMAT_VERSION}). "
             "Upgrade logsurv."
         )
-    if version != FORMAT_VERSION or document.get("sha256") != checksum(document.get("content")):
+    if version not in range(1, FORMAT_VERSION + 1) or document.get("sha256") != checksum(document.get("content")):
         raise ModelFileError(f"{name} is damaged or has been edited. Restore it from a copy, or save the model again.")
-    return dict(document["content"])
+    return _from_format_1(document["content"]) if version == 1 else dict(document["content"])
+
+
+def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 had AFT models alone, with two designs and notes in plain text."""
+    model = dict(content["model"])
+    model["designs"] = {"formula": model.pop("location"), "sigma": model.pop("scale")}
+    model["notes"] = [{"kind": kind, "problem": text, "remedy": []} for kind, text in model["notes"]]
+    return content | {"model": model}
 
 
 def checksum(content: Any) -> str:

@@ -6,18 +6,22 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..core.problem import Estimate
 from ..data.dataset import Recipe
 from ..data.roles import Roles
-from ..families.gamma import GeneralizedGamma
+from ..families.gamma import Gamma, GeneralizedGamma
 from ..families.generators import ExponentialX, Transmuted, XGamma
 from ..families.law import ErrorLaw
 from ..families.shape import Shape
+from ..families.spline import Spline
 from ..families.steps import Flip, Logistic, Negate, Normal, Shift
 from ..families.warps import Gompertz, Odds, Stretch, TwoPowers
-from ..messages import Note
-from ..model.layout import Family
+from ..messages import Note, Option, Phrase
+from ..model.average import AveragedModel
+from ..model.family import Family
+from ..model.protocol import Model
 from ..model.record import FittedModel
 from .designs import describe_design, rebuild_design
 from .values import ModelFileError, decode, encode
@@ -26,7 +30,7 @@ from .values import ModelFileError, decode, encode
 _STEPS = {
     step.__name__: step
     for step in (
-        *(Flip, Logistic, Negate, Normal, Shift, GeneralizedGamma),
+        *(Flip, Logistic, Negate, Normal, Shift, GeneralizedGamma, Gamma, Spline),
         *(ExponentialX, Transmuted, XGamma, Gompertz, Odds, Stretch, TwoPowers),
     )
 }
@@ -35,39 +39,74 @@ _SUMMARIES = ("central_values", "concordance_index", "null_log_likelihood", "nul
 _GRID_POINTS = 100
 
 
-def describe_model(model: FittedModel) -> dict[str, Any]:
+def describe_model(model: Model) -> dict[str, Any]:
     """Return what rebuilds a model, less its training rows."""
+    if not isinstance(model, AveragedModel):
+        return _describe_fit(model.lead)
+    return {
+        "members": [[label, weight, _describe_fit(model.fits[label])] for label, weight in model.weights.items()],
+        "ranking": _encode_each(model.ranking.reset_index().to_dict("list")),
+        "verdict": _encode_each(model.ranking.attrs),
+        "summaries": _encode_each({"concordance_index": model.concordance_index}),
+        "notes": [_describe_note(note) for note in model.notes],
+    }
+
+
+def rebuild_model(data: Mapping[str, Any], functions: Mapping[str, Callable[..., Any]]) -> Model:
+    """Undo `describe_model`."""
+    if "members" not in data:
+        return _rebuild_fit(data, functions)
+    fits = {label: _rebuild_fit(fit, functions) for label, _, fit in data["members"]}
+    ranking = pd.DataFrame(_decode_each(data["ranking"])).set_index("model")
+    ranking.attrs.update(_decode_each(data["verdict"]))
+    weights, notes = {label: weight for label, weight, _ in data["members"]}, tuple(map(_rebuild_note, data["notes"]))
+    return AveragedModel(fits, weights, ranking, notes, _decode_each(data["summaries"]))
+
+
+def describe_family(family: Family) -> dict[str, Any]:
+    """Return what rebuilds a law with the names of its blocks."""
+    return {
+        "law": _describe_law(family.law),
+        "blocks": [value for name, value in vars(family).items() if name != "law"],
+    }
+
+
+def rebuild_family(data: Mapping[str, Any]) -> Family:
+    """Undo `describe_family`."""
+    return Family(_rebuild_law(data["law"]), *data["blocks"])
+
+
+def _describe_fit(model: FittedModel) -> dict[str, Any]:
     known = {name: getattr(model, name) for name in _SUMMARIES}
     # The default timeline is the training durations themselves, so an even grid stands in for it.
     horizon = float(f"{model.timeline.max(initial=0):.2g}")
     known["timeline"] = model.known.get("timeline", np.linspace(0, horizon, _GRID_POINTS + 1))
-    recipe, family = model.recipe, model.family
+    recipe = model.recipe
+    if recipe.roles.frailty_col is not None:
+        known["frailties"] = [model.frailties.index.tolist(), *model.frailties.to_numpy().T]
     return {
-        "law": _describe_law(family.law),
-        "blocks": [family.location_block, family.scale_block, family.scale_sign],
+        **describe_family(model.family),
         "roles": _encode_each(vars(recipe.roles)),
         "missing": recipe.missing,
-        "location": describe_design(recipe.location),
-        "scale": describe_design(recipe.scale),
+        "designs": {name: describe_design(design) for name, design in recipe.designs.items()},
         "held": encode(model.held),
         "estimate": _encode_each(vars(model.estimate)),
         "naive_root": encode(model.naive_root),
         "statistics": _encode_each({name: getattr(model, name) for name in _SCALARS}),
         "summaries": _encode_each(known),
-        "notes": [[note.kind, note.text] for note in model.notes],
+        "notes": [_describe_note(note) for note in model.notes],
     }
 
 
-def rebuild_model(data: Mapping[str, Any], functions: Mapping[str, Callable[..., Any]]) -> FittedModel:
-    """Undo `describe_model`."""
-    designs = (rebuild_design(data[name], functions) for name in ("location", "scale"))
+def _rebuild_fit(data: Mapping[str, Any], functions: Mapping[str, Callable[..., Any]]) -> FittedModel:
+    designs = {name: rebuild_design(design, functions) for name, design in data["designs"].items()}
     model = FittedModel(
-        family=Family(_rebuild_law(data["law"]), *data["blocks"]),
-        recipe=Recipe(Roles(**_decode_each(data["roles"])), next(designs), next(designs), data["missing"]),
+        family=rebuild_family(data),
+        recipe=Recipe(Roles(**_decode_each(data["roles"])), designs, data["missing"]),
         held=decode(data["held"]),
         estimate=Estimate(**_decode_each(data["estimate"])),
         naive_root=decode(data["naive_root"]),
-        notes=tuple(Note(*note) for note in data["notes"]),
+        notes=tuple(map(_rebuild_note, data["notes"])),
         training=None,
         known=_decode_each(data["summaries"]),
         **_decode_each(data["statistics"]),
@@ -88,6 +127,8 @@ def _describe_law(law: ErrorLaw) -> dict[str, Any]:
         "held": encode(law.held),
         "has_scale": law.has_scale,
         "sharpness": law.sharpness,
+        "has_location": law.has_location,
+        "structure": list(law.structure),
     }
 
 
@@ -95,7 +136,19 @@ def _rebuild_law(data: Mapping[str, Any]) -> ErrorLaw:
     steps = tuple(_STEPS[name](**_decode_each(fields)) for name, fields in data["steps"])
     shapes = tuple(Shape(**shape) for shape in data["shapes"])
     starts, held = decode(data["starts"]), decode(data["held"])
-    return ErrorLaw(data["name"], steps, shapes, starts, held, data["has_scale"], data.get("sharpness"))
+    later = {"has_location": data.get("has_location", True), "structure": tuple(data.get("structure", ()))}
+    return ErrorLaw(data["name"], steps, shapes, starts, held, data["has_scale"], data.get("sharpness"), **later)
+
+
+def _describe_note(note: Note) -> dict[str, Any]:
+    parts = [part if isinstance(part, str) else [type(part).__name__, _encode_each(vars(part))] for part in note.remedy]
+    return {"kind": note.kind, "problem": note.problem, "remedy": parts}
+
+
+def _rebuild_note(data: Mapping[str, Any]) -> Note:
+    kinds = {"Option": Option, "Phrase": Phrase}
+    parts = [part if isinstance(part, str) else kinds[part[0]](**_decode_each(part[1])) for part in data["remedy"]]
+    return Note(data["kind"], data["problem"], *parts)
 
 
 def _encode_each(values: Mapping[str, Any]) -> dict[str, Any]:

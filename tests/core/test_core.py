@@ -9,8 +9,10 @@ from statsmodels.tools.numdiff import approx_fprime
 from logsurv.core import likelihood
 from logsurv.core.estimator import fit, fit_replicates
 from logsurv.core.objective import Objective
-from logsurv.core.problem import Penalty, Problem, Response
-from logsurv.core.rows import row_log_likelihoods
+from logsurv.core.problem import Penalty, Problem
+from logsurv.core.response import Response
+from logsurv.core.subjects import Subjects
+from logsurv.core.values import row_log_likelihoods
 from logsurv.families import catalog
 
 
@@ -18,7 +20,7 @@ def mixed_problem(law):
     df = mixed_censoring(60)
     design = np.column_stack([df.x, np.ones(len(df))])
     response = Response(*(df[name].to_numpy(float) for name in ("lower", "upper", "entry", "weight")))
-    return Problem(law, response, design, design[:, : 2 * law.has_scale], np.linspace(0, 0.2, len(df)))
+    return Problem(Subjects.of(law, len(df), {"mu": design, "sigma": design}, np.linspace(0, 0.2, len(df))), response)
 
 
 @pytest.mark.parametrize("law", LAWS, ids=lambda law: law.name)
@@ -42,7 +44,7 @@ def test_objective_derivatives_match_numerical_ones(law):
 def test_every_kind_of_row_matches_scipy():
     problem = mixed_problem(catalog.NORMAL)
     coefficients = np.array([0.4, 2.0, 0.1, -0.2])
-    mu, log_sigma, _ = problem.predictors(coefficients)
+    mu, log_sigma = problem.subjects.values(coefficients).values()
     law, r = stats.lognorm(np.exp(log_sigma), scale=np.exp(mu)), problem.response
     chance = np.where(r.exact, law.pdf(r.lower) * r.lower, law.sf(r.lower) - law.sf(r.upper)) / law.sf(r.entry)
     np.testing.assert_allclose(row_log_likelihoods(problem, coefficients), np.log(chance), rtol=1e-10)
@@ -61,7 +63,7 @@ def test_a_batch_of_replicates_equals_separate_fits():
     frames = [simulated(80, seed) for seed in range(4)]
     lower = np.array([df.time for df in frames])
     upper = np.where([df.event for df in frames], lower, np.inf)
-    problem = Problem(catalog.LNGEFW, Response(lower, upper), np.c_[np.ones(80), frames[0].x], np.ones((80, 1)))
+    problem = Problem(Subjects.of(catalog.LNGEFW, 80, {"mu": np.c_[np.ones(80), frames[0].x]}), Response(lower, upper))
     for i, together in enumerate(fit_replicates(problem)):
         alone = fit(replace(problem, response=Response(lower[i], upper[i])))
         assert together.status == alone.status

@@ -8,7 +8,7 @@ from statsmodels.tools.numdiff import approx_hess3
 
 from logsurv import LNGEFWFitter, LogBurrXIIFitter, LTLFFitter, LTLGWFitter, WeibullAFTFitter, compare
 from logsurv.distributions import lngefw
-from logsurv.fitters.laws import fitter_named
+from logsurv.fitters.names import fitter_named
 
 
 @pytest.mark.parametrize(

@@ -46,7 +46,7 @@ def test_condensed_residuals_keep_the_likelihood():
     with np.errstate(all="ignore"):
         small = condensed(objective, point[0, 1:4])
         assert small(np.delete(point, [1, 2, 3], axis=1)).value == pytest.approx(objective(point).value, abs=0.01)
-    assert small.likelihood.location.n_rows < 600
+    assert small.likelihood.n_rows < 600
 
 
 def test_large_fits_ignore_row_order_threads_and_storage(monkeypatch):

@@ -42,7 +42,7 @@ def test_other_event_codes_need_event_value():
 @pytest.mark.parametrize(
     ("df", "options", "message"),
     [
-        (changed("time", 0).assign(event=1), {}, "'time' has an event at time 0 in rows 3, 7.*left censoring"),
+        (changed("time", 0).assign(event=1), {}, "'time' has an event at time 0 in rows 3, 7.*resolution=1"),
         (changed("time", -1), {}, "'time' is negative in rows 3, 7"),
         (changed("time", np.inf), {}, "'time' is infinite in rows 3, 7"),
         (changed("time", "soon"), {}, "'time' must hold numbers, but has 'soon' in rows 3, 7"),
@@ -140,7 +140,7 @@ def test_a_group_without_events_is_named(fitter):
 def test_more_parameters_than_events_is_a_warning(fitter):
     df = DF[:40].assign(event=(DF.index[:40] < 4) * 1)
     with pytest.warns(StatisticalWarning, match=r"more parameters \(\d\) than events \(4\)"):
-        fitter().fit(df, "time", "event")
+        fitter().fit(df, "time", "event", formula="x + I(x**2) + group")
 
 
 def test_suspicious_columns_and_weights_are_noted():

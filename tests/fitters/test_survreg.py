@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from helpers import reference
 
-from logsurv.fitters.laws import fitter_named
+from logsurv.fitters.names import fitter_named
 
 DATA = reference("survreg_input")
 FORMULA = "karno + age + celltype"

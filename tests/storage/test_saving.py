@@ -109,7 +109,7 @@ def test_code_in_a_file_is_refused_even_with_a_right_checksum(code, path, monkey
     monkeypatch.chdir(path.parent)
     WeibullAFTFitter().fit(DF, "time", "event", formula="I(x)").save(path)
     document = json.loads(path.read_text())
-    document["content"]["model"]["location"]["terms"][1][0][0] = code
+    document["content"]["model"]["designs"]["formula"]["terms"][1][0][0] = code
     path.write_text(json.dumps(document | {"sha256": checksum(document["content"])}))
     with pytest.raises(ValueError, match="a model file cannot hold it"):
         logsurv.load(path)
@@ -123,7 +123,7 @@ def test_code_in_a_file_is_refused_even_with_a_right_checksum(code, path, monkey
         (lambda text: "", "damaged"),
         (lambda text: "[1]", "not a logsurv model"),
         (lambda text: text.replace('"n_dropped": 0', '"n_dropped": 1'), "damaged or has been edited"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 99'), "newer.*Upgrade logsurv"),
+        (lambda text: text.replace('"format_version": 2', '"format_version": 99'), "newer.*Upgrade logsurv"),
     ],
 )
 def test_damaged_and_newer_files_get_clear_errors(damage, message, path):

@@ -1,0 +1,83 @@
+"""Pose a problem's likelihood, on its own design columns or on orthonormal ones."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from .._types import Array
+from ..families.law import ErrorLaw
+from ..families.steps import Shift
+from .basis import Basis
+from .frailty import FrailtyLikelihood
+from .likelihood import Likelihood
+from .paths import PathLikelihood
+from .problem import Problem
+from .rows import LogRows
+
+
+def grouped_order(problem: Problem) -> Array | None:
+    """Return an order that brings each frailty group together, if there are any."""
+    return None if problem.response.group is None else np.argsort(problem.response.group, kind="stable")
+
+
+def plain_likelihood(problem: Problem) -> Likelihood:
+    """Return the likelihood in the problem's own coefficients. Its rows must be in `grouped_order`."""
+    n = len(problem.response)
+    parameters = problem.subjects.parameters.items()
+    return _posed(
+        problem, {k: Basis.constant(n) if p.design is None else Basis.unchanged(p.design) for k, p in parameters}
+    )
+
+
+def orthonormal_likelihood(problem: Problem) -> tuple[Likelihood, Array]:
+    """Return the likelihood in basis coefficients, and the matrix that maps those to the problem's."""
+    if (order := grouped_order(problem)) is not None:
+        problem = problem.take(order)
+    response, spans = problem.response, problem.subjects.spans
+    weight = None if response.weight is None or response.weight.ndim == 2 else response.weight
+    if response.begin is not None and (subject := response.units) is not None:
+        # The mean covariates are then those of the subjects, however their rows are cut.
+        spent = np.atleast_2d(response.lower).max(axis=0) - response.begin
+        share = spent / np.bincount(subject, spent)[subject]
+        weight = share if weight is None else share * weight
+    effects = [shape.name for shape in problem.law.shapes if shape.role == "effect"]
+    bases = {
+        name: Basis.constant(len(response)) if p.design is None else Basis.of(p.design, weight, name, name in effects)
+        for name, p in problem.subjects.parameters.items()
+    }
+    to_raw = block_diag(*(basis.to_raw for basis in bases.values()))
+    for name in effects:
+        intercept = _hazard_intercept(problem.law)
+        if name == "hazard" and intercept in bases and bases[intercept].has_constant:
+            ones = bases[intercept].to_raw[:, :1]
+            to_raw[spans[intercept], spans[name]] = -ones * (bases[name].centre @ bases[name].mixing)
+        else:
+            bases[name] = bases[name].uncentred()
+    return _posed(problem, bases), to_raw
+
+
+def _hazard_intercept(law: ErrorLaw) -> str:
+    """Name the shape, if any, that multiplies the whole hazard. Centring on it frees the guard from the origin."""
+    last = law.steps[-1] if law.steps else None
+    once = isinstance(last, Shift) and not any(last.power in vars(step).values() for step in law.steps[:-1])
+    return str(last.power) if isinstance(last, Shift) and once else ""
+
+
+def _posed(problem: Problem, bases: Mapping[str, Basis]) -> Likelihood:
+    response, parameters, rows = problem.response, problem.subjects.parameters, LogRows.of(problem)
+    # The offset of mu is already taken from the rows' log times.
+    bases = {
+        name: basis if name == "mu" else replace(basis, offset=parameters[name].offset) for name, basis in bases.items()
+    }
+    if response.group is not None and "frailty" in problem.law.structure:
+        return FrailtyLikelihood(problem.law, rows, bases, np.flatnonzero(np.diff(response.group, prepend=-1)))
+    mu = parameters["mu"]
+    if response.begin is not None and (mu.offset is not None or (mu.design is not None and mu.width)):
+        pace = np.broadcast_to(1.0, len(response)) if mu.offset is None else np.exp(-mu.offset)
+        starts = np.flatnonzero(response.first_rows)
+        return PathLikelihood(problem.law, rows, bases, starts, begin=response.begin, pace=pace)
+    return Likelihood(problem.law, rows, bases)

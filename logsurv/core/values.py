@@ -1,0 +1,59 @@
+"""Each row's log-likelihood without derivatives, exact however far in the tails."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+from .frailty import shared_terms
+from .problem import Problem
+from .rows import LogRows
+from .subjects import Subjects
+from .terms import log_probability_between
+
+
+def row_log_likelihoods(problem: Problem, coefficients: Array) -> Array:
+    """Return each row's unweighted log-likelihood of log time. A frailty group's own term is split among its rows."""
+    response = problem.response
+    with np.errstate(all="ignore"):
+        if "frailty" in problem.law.structure:
+            return shared_terms(problem, coefficients)
+        if response.begin is not None:
+            shift = problem.lifetimes(coefficients).shift
+            lower, upper, entry = (times + shift for times in (response.lower, response.upper, response.entries))
+            on_own_clock = replace(problem, response=replace(response, lower=lower, upper=upper, entry=entry))
+            stretch = np.where(response.exact, np.log(response.lower / lower), 0.0)
+            return _independent_terms(on_own_clock, coefficients) + stretch
+        return _independent_terms(problem, coefficients)
+
+
+def _independent_terms(problem: Problem, coefficients: Array) -> Array:
+    law, rows = problem.law, LogRows.of(problem)
+    mu, log_sigma, *shapes = _without_offset(problem.subjects).values(coefficients).values()
+    precision = np.exp(-log_sigma)
+
+    def log_chance(lower: Any, upper: Any) -> Array:
+        start, stop = (law.log_cumulative_hazard((at - mu) * precision, shapes) for at in (lower, upper))
+        between = np.where(start == stop, -np.inf, log_probability_between(start, stop))
+        return np.where(np.isposinf(upper), -np.exp(start), between)
+
+    x, log_hazard = law.log_hazards((rows.point - mu) * precision, shapes)
+    log_hazard = log_hazard - log_sigma
+    if rows.background is not None:
+        log_hazard = np.logaddexp(log_hazard, rows.background)
+    values = np.where(rows.exact & (x < np.inf), log_hazard, 0.0) - np.exp(x)
+    if rows.bracketed is not None:
+        values = np.where(rows.bracketed, log_chance(rows.lower, rows.upper), values + rows.constant)
+    if rows.latest is not None:
+        values = values - log_chance(-np.inf if rows.entry is None else rows.entry, rows.latest)
+    elif rows.entry is not None:
+        values = values - law.logsf((rows.entry - mu) * precision, shapes)
+    return values[0] if coefficients.ndim == 1 and len(values) == 1 else values
+
+
+def _without_offset(subjects: Subjects) -> Subjects:
+    parameters = subjects.parameters
+    return replace(subjects, parameters={**parameters, "mu": replace(parameters["mu"], offset=None)})

@@ -1,0 +1,52 @@
+"""The ways of observing lifetimes that cannot go together, each with its reason."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from ..messages import Option, Part
+from .errors import DataError
+
+if TYPE_CHECKING:
+    from .roles import Roles
+
+_BACKGROUND = "the background survival would not cancel, and the rate at one time does not give it"
+_FRAILTY = "a group's likelihood has a closed form only for exact and right-censored times"
+REFUSED = {
+    ("background_hazard_col", "censoring"): _BACKGROUND,
+    ("background_hazard_col", "resolution"): _BACKGROUND,
+    ("background_hazard_col", "truncation_col"): _BACKGROUND,
+    ("frailty_col", "censoring"): _FRAILTY,
+    ("frailty_col", "resolution"): _FRAILTY,
+    ("frailty_col", "truncation_col"): _FRAILTY,
+    (
+        "frailty_col",
+        "background_hazard_col",
+    ): "the frailty multiplies only a part of the hazard, so it has no closed form",
+    ("frailty_col", "weights_col"): "a weight could repeat a row within its group or repeat the group",
+    ("frailty_col", "id_col"): "a group's frailty depends on the hazard that its subjects bore unseen between rows",
+    ("id_col", "resolution"): "the range of a rounded time may span rows with different covariates",
+    ("id_col", "truncation_col"): "the covariates between the event and the truncation time are unknown",
+}
+
+
+def allows(roles: Roles, feature: str) -> bool:
+    """Tell whether a further feature could be added."""
+    return not any(feature in pair and _used(roles).intersection(pair) - {feature} for pair in REFUSED)
+
+
+def _used(roles: Roles) -> set[str]:
+    used = {name for name, value in vars(roles).items() if value is not None}
+    return used - {"censoring"} if roles.censoring == "right" else used
+
+
+def check_combination(roles: Roles) -> None:
+    """Refuse two features that cannot be combined."""
+    used = _used(roles)
+    for pair, reason in REFUSED.items():
+        if used.issuperset(pair):
+            words: dict[str, Part] = {"censoring": f"{roles.censoring} censoring", "id_col": "start-stop rows"}
+            first, second = (words.get(name, Option(name)) for name in pair)
+            raise DataError(
+                "", "It is not possible to combine ", first, " with ", second, f": {reason}.", kind="combination"
+            )

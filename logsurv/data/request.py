@@ -1,0 +1,63 @@
+"""What the user asks of a fit, as one typed record that every face builds once and passes on."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, TypedDict
+
+from ..caller import user_namespace
+from .roles import Roles
+
+
+class Recording(TypedDict, total=False):
+    """The keyword-only arguments that every way of fitting takes. Each is a field of `Roles`."""
+
+    resolution: float | None
+    rounding: str | None
+    background_hazard_col: Hashable
+    truncation_col: Hashable
+    frailty_col: Hashable
+
+
+@dataclass(frozen=True)
+class Request:
+    """The roles of the columns and the other arguments of `fit`. `namespace` holds the names a formula may use."""
+
+    roles: Roles
+    formula: str | None = None
+    ancillary: Any = None
+    fit_intercept: bool | None = None
+    missing: str = "raise"
+    robust: bool = False
+    initial_point: Any = None
+    fit_options: Mapping[str, Any] | None = None
+    timeline: Any = None
+    namespace: Mapping[str, Any] = field(default_factory=user_namespace, repr=False, compare=False)
+
+    @classmethod
+    def of(cls, caller: str, censoring: str | None, /, **arguments: Any) -> Request:
+        """Build the request of a function that fits several models, from the keywords of any `fit` method."""
+        censoring = censoring or ("interval" if "lower_bound_col" in arguments else "right")
+        if censoring not in ("right", "left", "interval"):
+            raise ValueError(f"censoring must be 'right', 'left' or 'interval', not {censoring!r}.")
+        bounds = {"lower_bound_col", "upper_bound_col"}
+        if censoring == "interval" and (arguments.get("duration_col") is not None or not bounds <= set(arguments)):
+            raise ValueError("For interval censoring give lower_bound_col= and upper_bound_col=, and no duration_col.")
+        if arguments.get("id_col") is not None:
+            arguments = _start_stop(censoring, arguments)
+        of_roles = {part.name for part in fields(Roles)} - (set() if censoring == "interval" else bounds)
+        if unknown := sorted(set(arguments) - of_roles - _SHARED):
+            raise TypeError(f"{caller}() takes no argument {unknown[0]!r} with {censoring} censoring.")
+        roles = Roles(censoring, **{name: value for name, value in arguments.items() if name in of_roles})
+        return cls(roles, **{name: value for name, value in arguments.items() if name in _SHARED})
+
+
+_SHARED = {"formula", "ancillary", "fit_intercept", "missing", "robust", "fit_options"}
+
+
+def _start_stop(censoring: str, arguments: dict[str, Any]) -> dict[str, Any]:
+    if censoring != "right" or arguments.get("entry_col") is not None:
+        raise ValueError("Start-stop rows are right-censored, and a subject enters at its first start.")
+    named = {"entry_col": arguments.pop("start_col", "start")}
+    return arguments | named | {"duration_col": arguments.pop("stop_col", arguments.get("duration_col") or "stop")}

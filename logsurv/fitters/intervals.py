@@ -1,0 +1,225 @@
+"""Predictions and contrasts with their intervals."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._types import Array
+from ..data.dataset import as_frame
+from ..data.errors import unknown_column
+from ..data.limits import check_prediction_size
+from ..inference.bootstrap import Resampling
+from ..inference.derived import CURE_FRACTION, QUANTITIES, hazard_ratios, intervals
+from ..inference.standardize import standardized
+from ..plotting.curves import draw_hazard_ratio
+from .predictions import Predictions, probabilities
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_DEFAULT_VALUES = 10
+
+
+class Intervals(Predictions):
+    """Adds intervals for predictions, all at level ``1 - alpha``."""
+
+    def predict_interval(
+        self,
+        df: pd.DataFrame,
+        quantity: str = "survival",
+        *,
+        times: Any = None,
+        p: Any = 0.5,
+        conditional_after: Any = None,
+        ancillary: Any = None,
+        method: str = "delta",
+        n_resamples: int = 999,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """Predict a quantity with its confidence interval.
+
+        Parameters
+        ----------
+        df, conditional_after, ancillary
+            As in `predict_survival_function`.
+        quantity : {"survival", "hazard", "cumulative_hazard", "percentile", "median", "mean", "rmst"}
+            "rmst" is the restricted mean survival time up to each of `times`.
+        times : array, optional
+            By default `timeline`; "rmst" needs them given.
+        p : float or array
+            Survival probabilities, for "percentile".
+        method : {"delta", "bootstrap", "bayes"}
+            The delta method works on a scale that keeps the bounds in range. "bayes" gives credible
+            bounds from `n_resamples` draws of `sample_posterior`.
+        n_resamples, random_state, n_jobs, progress
+            As in `confidence_intervals`.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``se``, ``lower`` and ``upper`` for each subject, and each time or p.
+        """
+        check_choice("quantity", quantity, tuple(QUANTITIES))
+        chosen = QUANTITIES[quantity]
+        if chosen.point_name == "time":
+            points = self._times_for(quantity, times)
+        else:
+            points = probabilities(p if chosen.point_name else 0.5)
+        check_prediction_size(4 * len(points), len(as_frame(df)))
+        cohort = self._cohort(df, ancillary, conditional_after)
+        draws = self._draws(method, Resampling(n_resamples, random_state, n_jobs, progress))
+        return interval_table(
+            intervals(chosen, cohort, points, self.alpha, draws), cohort.index, chosen.point_name, points
+        )
+
+    def predict_cure_fraction(self, df: pd.DataFrame, *, ancillary: Any = None) -> pd.DataFrame:
+        """Predict the share of such subjects who never fail.
+
+        Parameters
+        ----------
+        df, ancillary
+            As in `predict_survival_function`.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``se``, ``lower`` and ``upper``. Where a cure has run to zero the bounds are NaN:
+            ask `confidence_intervals` for its profile.
+        """
+        fits = [fit for _, fit in self._model.members]
+        if not any(fit.law.can_level_off for fit in fits):
+            raise ValueError(f"In {self._model.name} everyone fails in the end. Fit a model with cure='mixture'.")
+        cohort = replace(self._cohort(df, ancillary), background=None)
+        values = intervals(CURE_FRACTION, cohort, np.ones(1), self.alpha)
+        if all(fit.vanished for fit in fits):
+            values[1:] = np.nan
+        return interval_table(values, cohort.index)
+
+    def predict_hazard_ratio(self, df: pd.DataFrame, reference: Any, *, times: Any = None) -> pd.DataFrame:
+        """Predict each subject's hazard over that of a reference subject, through time.
+
+        Parameters
+        ----------
+        df : DataFrame or Series
+        reference : DataFrame or Series
+            One subject.
+        times : array, optional
+            Positive times. By default `timeline`.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``se``, ``lower`` and ``upper`` for each subject and time.
+        """
+        points, cohort, other = self._times(times), self._cohort(df), self._cohort(reference)
+        if len(other) != 1:
+            raise ValueError(f"reference must be one subject; it has {len(other):,}.")
+        points = points[points > 0] if times is None else points
+        check_prediction_size(4 * len(points), len(cohort))
+        parts = [hazard_ratios(some, other, points, self.alpha) for _, some in cohort.runs(len(points))]
+        return interval_table(np.concatenate(parts, axis=2), cohort.index, "time", points)
+
+    def plot_hazard_ratio(self, df: pd.DataFrame, reference: Any, *, times: Any = None, ax: Axes | None = None) -> Axes:
+        """Plot `predict_hazard_ratio` with its band.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        table = self.predict_hazard_ratio(df, reference, times=times)
+        return draw_hazard_ratio(table, self.alpha, self._model.lead.recipe.roles.duration_col or "time", ax)
+
+    def standardized_contrast(
+        self,
+        covariate: Hashable,
+        values: Sequence[Any] | None = None,
+        quantity: str = "survival",
+        *,
+        times: Any = None,
+        df: pd.DataFrame | None = None,
+        method: str = "delta",
+        n_resamples: int = 999,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """Compare groups after giving them the same mix of the other covariates.
+
+        Everyone in the population is given each value in turn, and their predictions are
+        averaged. The intervals take the population's covariates as fixed.
+
+        Parameters
+        ----------
+        covariate : str
+        values : list, optional
+            The first is the reference. By default the covariate's levels, or its few distinct values.
+        quantity : {"survival", "rmst"}
+        times : array, optional
+            By default `timeline`; "rmst" needs them given.
+        df : DataFrame, optional
+            The population. By default the training rows, with their weights.
+        method, n_resamples, random_state, n_jobs, progress
+            As in `predict_interval`.
+
+        Returns
+        -------
+        DataFrame
+            For each value and time, the ``estimate`` and its ``difference`` from the reference,
+            each with an error and bounds, and the difference's ``p``.
+        """
+        model, columns = self._model, self._model.lead.recipe.columns
+        check_choice("quantity", quantity, ("survival", "rmst"))
+        if covariate not in columns:
+            raise unknown_column(covariate, columns)
+        # Start-stop subjects are taken as they were in their first row.
+        first = model.dataset.response.first_rows if df is None else None
+        population = model.dataset.frame()[first] if df is None else as_frame(df)
+        if values is None:
+            seen = model.dataset.frame() if df is None else population
+            values = columns[covariate].levels or np.unique(seen.get(covariate, [])).tolist()
+            if columns[covariate].levels is None and len(values) > _MOST_DEFAULT_VALUES:
+                raise ValueError(f"{covariate!r} has {len(values):,} values. Name those to compare with values=.")
+        if not len(values) or not len(population):
+            raise ValueError("A contrast needs at least one entry in values= and one subject in df.")
+        points, cohorts = self._times_for(quantity, times), {}
+        for value in values:
+            frame = population.copy()
+            frame[covariate] = value
+            cohorts[value] = self._cohort(frame)
+        weights = model.dataset.response.weights[first] if df is None else np.ones(len(cohorts[value]))
+        draws = self._draws(method, Resampling(n_resamples, random_state, n_jobs, progress))
+        table = standardized(QUANTITIES[quantity], cohorts, weights, points, self.alpha, draws)
+        return table.rename_axis([covariate, "time"])
+
+    def _times_for(self, quantity: str, times: Any) -> Array:
+        points = self._times(times)
+        if quantity == "rmst" and (times is None or np.isinf(points).any()):
+            raise ValueError("A restricted mean needs a finite horizon: pass times=.")
+        return points
+
+    def _draws(self, method: str, choices: Resampling) -> Array | None:
+        """Return draws of the coefficients, or None for the delta method."""
+        if method != "delta":
+            raise ValueError(f"An average has no one set of coefficients for method={method!r}. Use 'delta'.")
+        return None
+
+
+def interval_table(values: Array, index: pd.Index, point_name: str | None = None, points: Any = ()) -> pd.DataFrame:
+    """Lay out the result of `intervals`, by subject and then by point."""
+    if point_name is not None:
+        labels = [index.to_flat_index().repeat(len(points)), np.tile(points, len(index))]
+        index = pd.MultiIndex.from_arrays(labels, names=[index.name or "subject", point_name])
+    return pd.DataFrame(values.T.reshape(-1, 4), index, ["estimate", "se", "lower", "upper"])
+
+
+def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
+    """Refuse an argument that is not among its choices."""
+    if value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(choices)}; got {value!r}.")

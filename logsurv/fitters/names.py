@@ -1,0 +1,93 @@
+"""Models by name, and the named sets of them."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+from lifelines.fitters import ParametricRegressionFitter
+
+from ..distributions.registry import name_key
+from ..families.law import ErrorLaw
+from .laws import DEFAULT_MODELS, aft_fitter_named, fitter_of
+from .parametric import ParametricFitter, specification_of
+from .state import holding
+from .structured import SPLINE_SCALES, GompertzFitter, ProportionalHazardsFitter, ProportionalOddsFitter, SplineFitter
+
+_CURED = ("Weibull", "LogNormal", "LogLogistic")
+MODEL_SETS = {
+    "default": [fitter._family.law.name for fitter in DEFAULT_MODELS],
+    "standard": ["Exponential", "Weibull", "GompertzPH", "LogNormal", "LogLogistic", "Gamma", "GeneralizedGamma"],
+    "splines": [f"Spline{scale.title()}{n_knots}" for scale in SPLINE_SCALES for n_knots in (1, 2, 3)],
+    "cure": [*(f"{law}{kind}Cure" for kind in ("", "NonMixture") for law in _CURED), "LNGEFWCure"],
+}
+_NAME = re.compile(rf"(?:spline({'|'.join(SPLINE_SCALES)})?(\d*)|(.*?)(ph|po)?)(?:(nonmixture|mixture)?(cure))?")
+
+
+def fitter_named(name: str) -> ParametricFitter:
+    """Return an unfitted fitter for a name such as "weibull", "LNGEFWPH", "SplineOdds2" or "LogNormalCure"."""
+    key = name_key(name)
+    parts = _NAME.fullmatch(key)
+    assert parts is not None
+    scale, n_knots, law, proportional, kind, cured = parts.groups()
+    cure = None if not cured else "non_mixture" if kind == "nonmixture" else "mixture"
+    if law is None:
+        return SplineFitter(int(n_knots or 1), scale or "hazard", cure=cure)
+    if (law, proportional) == ("gompertz", "ph") or name == GompertzFitter.__name__:
+        return GompertzFitter(cure=cure)
+    baseline = aft_fitter_named(name if law == key else law)
+    if proportional is None:
+        return baseline.set_params(cure=cure)
+    kinds = {"ph": ProportionalHazardsFitter, "po": ProportionalOddsFitter}
+    return kinds[proportional](specification_of(baseline).name, cure=cure)
+
+
+def labelled(models: Any) -> dict[str, Any]:
+    """Turn the `models` argument into unfitted fitters by label. A model in several named sets comes once."""
+    if isinstance(models, Mapping):
+        fitters = {str(label): _instance(model) for label, model in models.items()}
+    else:
+        fitters, seen = {}, Counter[str]()
+        listed = ["default"] if models is None else models if pd.api.types.is_list_like(models) else [models]
+        for fitter in map(_instance, _expanded(list(listed))):
+            ours = isinstance(fitter, ParametricFitter)
+            name = specification_of(fitter).name if ours else f"lifelines.{type(fitter).__name__}"
+            seen[name] += 1
+            fitters[name if seen[name] == 1 else f"{name} #{seen[name]}"] = fitter
+    if not fitters:
+        raise ValueError("models is empty. Name at least one model, or leave the argument out.")
+    return fitters
+
+
+def candidates_of(fitters: Mapping[str, Any]) -> dict[str, Any]:
+    """Return what `rank` takes: the specifications of our fitters, and lifelines' as they are."""
+    return {name: specification_of(f) if isinstance(f, ParametricFitter) else f for name, f in fitters.items()}
+
+
+def _expanded(models: list[Any]) -> Iterator[Any]:
+    named = {name_key(model) for model in models if isinstance(model, str)}
+    for model in models:
+        if not isinstance(model, str) or name_key(model) not in MODEL_SETS:
+            yield model
+            continue
+        for member in MODEL_SETS[name_key(model)]:
+            if name_key(member) not in named:
+                named.add(name_key(member))
+                yield member
+
+
+def _instance(model: Any) -> Any:
+    model = (
+        fitter_named(model) if isinstance(model, str) else fitter_of(model) if isinstance(model, ErrorLaw) else model
+    )
+    fitter = model() if isinstance(model, type) else model
+    if isinstance(fitter, ParametricFitter):
+        return holding(fitter, None)
+    if not isinstance(fitter, ParametricRegressionFitter):
+        raise TypeError(
+            f"{type(fitter).__name__} is not a parametric regression fitter, so its likelihood cannot be compared."
+        )
+    return fitter

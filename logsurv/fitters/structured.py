@@ -1,0 +1,195 @@
+"""The fitters whose covariates act on the hazard, the odds or a spline, and not on time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from .._types import Array
+from ..data.request import Request
+from ..families import catalog
+from ..families.law import ErrorLaw
+from ..families.spline import Spline
+from ..model.family import Family, GompertzFamily, SplineFamily
+from ..model.protocol import Model
+from ..parallel import check_count
+from ..storage.models import describe_family, rebuild_family
+from .aft import AFTFitter
+from .laws import aft_fitter_named, fitter_of
+from .parametric import ParametricFitter
+from .state import holding
+
+SPLINE_SCALES = {"hazard": catalog.SMALLEST_EXTREME_VALUE, "odds": catalog.LOGISTIC, "normal": catalog.NORMAL}
+
+
+class _StructuredFitter(ParametricFitter):
+    """Its own arguments come first, and the rest go by keyword."""
+
+    _common: ClassVar[tuple[str, ...]] = ("alpha", "penalizer", "l1_ratio", "model_ancillary", "guard", "fixed", "cure")
+
+    def _trained(self, df: Any, request: Request) -> Any:
+        if request.fit_intercept is False:
+            raise ValueError(f"{type(self).__name__} needs its baseline, so it cannot drop the intercept.")
+        return super()._trained(df, request)
+
+
+class _ProportionalFitter(_StructuredFitter):
+    _arguments = ("law", *_StructuredFitter._common)
+    _ratio: ClassVar[str]
+
+    def __init__(
+        self,
+        law: Any = "Weibull",
+        *,
+        alpha: float = 0.05,
+        penalizer: Any = 0.0,
+        l1_ratio: float = 0.0,
+        model_ancillary: bool = False,
+        guard: bool = True,
+        fixed: Mapping[Any, float] | None = None,
+        cure: str | None = None,
+    ) -> None:
+        super().__init__(alpha, penalizer, l1_ratio, True, model_ancillary, guard=guard, fixed=fixed, cure=cure)
+        self.law = law
+        self._baseline()
+
+    def _baseline(self) -> Family:
+        law = self.law() if isinstance(self.law, type) else self.law
+        if isinstance(law, ErrorLaw):
+            law = fitter_of(law)
+        elif not isinstance(law, AFTFitter):
+            law = aft_fitter_named(getattr(law, "__name__", None) or getattr(law, "name", law))
+        return Family(**vars(law._family))
+
+    def _unfitted_family(self) -> Family:
+        return self._baseline().proportional(self._ratio)
+
+    def _described(self) -> dict[str, Any]:
+        if isinstance(self.law, str):
+            return super()._described()
+        named = holding(self, None).set_params(law="Weibull")
+        return named._described() | {"law": describe_family(self._baseline())}
+
+    @classmethod
+    def _restored(cls, content: Mapping[str, Any], model: Model) -> Self:
+        fitter = super()._restored(content, model)
+        if "law" in content:
+            fitter.law = AFTFitter()
+            fitter.law._family = rebuild_family(content["law"])
+        return fitter
+
+
+class ProportionalHazardsFitter(_ProportionalFitter):
+    """The regression ``H(t) = exp(w'g) * H0(t)``, with any law as the baseline.
+
+    The formula's slopes are the block ``hazard_``, and `hazard_ratios` gives their exponentials. Unless the
+    law is closed under such factors, as Weibull and LNGEFW are, the origin of each covariate is part of the model.
+
+    Parameters
+    ----------
+    law : str, ErrorLaw or AFTFitter
+    alpha, penalizer, l1_ratio, model_ancillary, guard, fixed, cure
+        As in `AFTFitter`.
+    """
+
+    _ratio = "hazard"
+
+
+class ProportionalOddsFitter(_ProportionalFitter):
+    """The regression ``logit F(t) = logit F0(t) + w'g``, with any law as the baseline.
+
+    The formula's slopes are the block ``odds_``, and a positive one means earlier failure. Unless the law is the
+    log-logistic, the origin of each covariate is part of the model. The arguments are those of
+    `ProportionalHazardsFitter`.
+    """
+
+    _ratio = "odds"
+
+
+class GompertzFitter(_StructuredFitter):
+    """Gompertz regression with proportional hazards: ``h(t) = exp(w'g + shape * t)``.
+
+    The blocks are ``rate_`` (g) and ``shape_``, which takes either sign and any ancillary covariates. A negative
+    shape leaves survivors for ever. See `AFTFitter` for the arguments.
+    """
+
+    _arguments = _StructuredFitter._common
+    _family = GompertzFamily(catalog.GOMPERTZ_HAZARD, main="rate", spread="shape", ratio="hazard")
+
+    def __init__(
+        self,
+        alpha: float = 0.05,
+        penalizer: Any = 0.0,
+        l1_ratio: float = 0.0,
+        *,
+        model_ancillary: bool = False,
+        guard: bool = True,
+        fixed: Mapping[Any, float] | None = None,
+        cure: str | None = None,
+    ) -> None:
+        super().__init__(alpha, penalizer, l1_ratio, True, model_ancillary, guard=guard, fixed=fixed, cure=cure)
+
+
+class SplineFitter(_StructuredFitter):
+    """Royston and Parmar's model: a natural cubic spline of log time, plus ``w'g``, is a transform of survival.
+
+    The formula acts on the block ``gamma0_``. Ancillary covariates act on ``gamma1_``, the slope in log time, or
+    by a dict on any of ``gamma1_``, ``gamma2_``, ...; these are time-dependent effects.
+
+    Parameters
+    ----------
+    n_knots : int
+        The inner knots, placed at quantiles of the event times. The outer two are at the first and the last event.
+    scale : {"hazard", "odds", "normal"}
+        The transform: log cumulative hazard, log odds of failure, or its probit. With no inner knot these
+        give Weibull, log-logistic and lognormal.
+    knots : array, optional
+        The inner knots as times, in place of `n_knots`.
+    guard : bool
+        Whether to keep the spline rising where the likelihood would have it fall.
+    alpha, penalizer, l1_ratio, model_ancillary, fixed, cure
+        As in `AFTFitter`.
+    """
+
+    _arguments = ("n_knots", "scale", "knots", *_StructuredFitter._common)
+
+    def __init__(
+        self,
+        n_knots: int = 1,
+        scale: str = "hazard",
+        *,
+        knots: Any = None,
+        alpha: float = 0.05,
+        penalizer: Any = 0.0,
+        l1_ratio: float = 0.0,
+        model_ancillary: bool = False,
+        guard: bool = True,
+        fixed: Mapping[Any, float] | None = None,
+        cure: str | None = None,
+    ) -> None:
+        super().__init__(alpha, penalizer, l1_ratio, True, model_ancillary, guard=guard, fixed=fixed, cure=cure)
+        self.n_knots = n_knots
+        self.scale = scale
+        self.knots = knots
+        self._unfitted_family()
+
+    @property
+    def knots_(self) -> Array:
+        """All the knots, as times."""
+        spline = self._model.law.steps[0]
+        assert isinstance(spline, Spline)
+        return np.exp(spline.knots)
+
+    def _unfitted_family(self) -> Family:
+        if self.scale not in SPLINE_SCALES:
+            raise ValueError(f"scale must be 'hazard', 'odds' or 'normal', not {self.scale!r}.")
+        check_count(self.n_knots, "n_knots", 0)
+        knots = self.n_knots if self.knots is None else tuple(np.ravel(self.knots).tolist())
+        name = f"Spline{self.scale.title()}{self.n_knots if self.knots is None else np.size(knots)}"
+        ratio = None if self.scale == "normal" else self.scale
+        return SplineFamily(
+            replace(SPLINE_SCALES[self.scale], name=name), main="gamma0", spread="gamma1", ratio=ratio, knots=knots
+        )

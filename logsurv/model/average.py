@@ -1,0 +1,75 @@
+"""The mixture of several fits, with weights that allow for the luck of the sample."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from .._types import Array
+from ..core.values import row_log_likelihoods
+from ..messages import Note
+from ..parallel import generator
+from .protocol import Model
+from .record import FittedModel
+
+# Spread evenly over the members, this bounds the loss where one has a sharp edge.
+_EVEN_SHARE = 0.02
+_DRAWS = 1000
+_MOST_UNITS_TO_DRAW = 500
+
+
+@dataclass(frozen=True)
+class AveragedModel(Model):
+    """Fits by label, their weights heaviest first, and the table in which they were ranked."""
+
+    fits: Mapping[str, FittedModel]
+    weights: Mapping[str, float]
+    ranking: pd.DataFrame
+    notes: tuple[Note, ...] = ()
+    known: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return "Average"
+
+    @property
+    def members(self) -> Sequence[tuple[float, FittedModel]]:
+        return [(weight, self.fits[label]) for label, weight in self.weights.items()]
+
+
+def can_be_averaged(fit: FittedModel) -> bool:
+    """Tell whether a fit has a likelihood and errors to contribute."""
+    return bool(np.isfinite(fit.log_likelihood) and np.isfinite(fit.usable_root).all())
+
+
+def averaging_weights(fits: Mapping[str, FittedModel], random_state: Any) -> dict[str, float]:
+    """Return pseudo-BMA+ weights (Yao, Vehtari, Simpson and Gelman, 2018) with AIC's penalty, heaviest first."""
+    terms, counts = _independent_terms(list(fits.values()))
+    terms -= np.array([[len(fit.free)] for fit in fits.values()]) / counts.sum()
+    rng, total = generator(random_state), counts.sum()
+    if len(counts) <= _MOST_UNITS_TO_DRAW:
+        # The order is set by the data alone, so that of the rows cannot matter.
+        order = np.argsort(np.round(terms[list(fits).index(min(fits))], 7), kind="stable")
+        scores = total * rng.dirichlet(counts[order], _DRAWS) @ terms[:, order].T
+    else:
+        spreads, axes = np.linalg.eigh(np.atleast_2d(np.cov(terms, aweights=counts, ddof=0)) * total)
+        scores = terms @ counts + rng.normal(size=(_DRAWS, len(fits))) @ (axes * np.sqrt(np.abs(spreads))) @ axes.T
+    weights = (1 - _EVEN_SHARE) * softmax(scores, axis=1).mean(axis=0) + _EVEN_SHARE / len(fits)
+    return dict(sorted(zip(fits, weights.tolist(), strict=True), key=lambda pair: -pair[1]))
+
+
+def _independent_terms(fits: list[FittedModel]) -> tuple[Array, Array]:
+    """Return each fit's log-likelihood of each independent unit, and how many individuals each stands for."""
+    dataset = fits[0].dataset
+    response, units = dataset.response, dataset.independent_units
+    terms = np.array([row_log_likelihoods(fit.trained().problem, fit.estimate.coefficients) for fit in fits])
+    counts = np.ones(len(response)) if fits[0].robust else response.weights
+    terms *= response.weights / counts
+    if units is None:
+        return terms, counts
+    return np.array([np.bincount(units, row) for row in terms]), np.bincount(units, counts) / np.bincount(units)

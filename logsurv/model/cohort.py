@@ -1,0 +1,133 @@
+"""Some subjects under a fitted model: their lifetimes, and how those move with the estimate's errors."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from .._types import Array
+from ..core.ageing import aged
+from ..core.combined import AllCauseLifetimes, PathLifetimes, mixed
+from ..core.lifetimes import LawLifetimes, Lifetimes
+from ..core.subjects import Subjects
+from ..families.structures import MIXTURES
+
+if TYPE_CHECKING:
+    from .record import FittedModel
+
+_CELLS_AT_ONCE = 16_384
+_AT_QUARTILES = np.log(-np.log([[0.75], [0.25]]))
+
+Direction = tuple[Callable[[float], Lifetimes], Array]
+
+
+@dataclass(frozen=True)
+class Member:
+    """One fit, with its weight and the subjects' design rows."""
+
+    weight: float
+    fit: FittedModel
+    subjects: Subjects
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """Subjects, each of whom has already survived `after`.
+
+    Attributes
+    ----------
+    begin : array or None
+        If the subjects are covariate paths, when each of their rows takes effect.
+    background : (array, array) or None
+        The edges and rates of `AllCauseLifetimes`.
+    """
+
+    index: pd.Index
+    members: tuple[Member, ...]
+    after: Array
+    begin: Array | None = None
+    background: tuple[Array, Array] | None = None
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def runs(self, n_points: int) -> Iterator[tuple[slice, Cohort]]:
+        """Split the subjects into runs whose temporaries, at so many points each, stay small."""
+        starts = np.arange(len(self) + 1) if self.begin is None else np.flatnonzero(np.append(self.begin, 0) == 0)
+        width = max(_CELLS_AT_ONCE * len(self) // max(n_points * starts[-1], 1), 1)
+        for first in range(0, len(self), width):
+            run = slice(first, min(first + width, len(self)))
+            rows = slice(starts[run.start], starts[run.stop])
+            members = tuple(replace(member, subjects=member.subjects.take(rows)) for member in self.members)
+            begin = None if self.begin is None else self.begin[rows]
+            background = self.background and (self.background[0][:, run], self.background[1][:, run])
+            yield run, Cohort(self.index[run], members, self.after[run], begin, background)
+
+    def lifetimes(self) -> Lifetimes:
+        """Return the subjects' lifetimes."""
+        each = [self._completed(member.subjects.lifetimes(member.fit.coefficients)) for member in self.members]
+        return mixed([member.weight for member in self.members], each).given(self.after)
+
+    def alone(self) -> list[Cohort]:
+        """Return the cohort under each fit of an average."""
+        return [replace(self, members=(member,)) for member in self.members]
+
+    def shares(self) -> Array:
+        """Return the fits' weights among those who survive to `after`: fits by subjects."""
+        hazards = [one.lifetimes().given(0.0).cumulative_hazard(self.after) for one in self.alone()]
+        return softmax(np.log([[member.weight] for member in self.members]) - np.minimum(hazards, 1e300), axis=0)
+
+    def at(self, coefficients: Array) -> Lifetimes:
+        """Return the lifetimes under other coefficients of the one fit."""
+        (member,) = self.members
+        return self._completed(member.subjects.lifetimes(coefficients)).given(self.after)
+
+    def directions(self) -> list[Direction]:
+        """Return ways to move the one fit's lifetimes by a step, each with its loadings on independent errors.
+
+        A subject with one row depends on its own parameters alone, so only those are moved.
+        """
+        (member,) = self.members
+        fit, subjects, root = member.fit, member.subjects, member.fit.usable_root
+        if self.begin is not None:
+            return [
+                (partial(self._along, error), unit) for error, unit in zip(root.T, np.eye(root.shape[1]), strict=True)
+            ]
+        plain = subjects.lifetimes(fit.coefficients)
+        steps = [_spread(plain), np.ones(1), *(np.array([shape.unit]) for shape in plain.law.shapes)]
+        directions: list[Direction] = []
+        for number, (name, parameter) in enumerate(subjects.parameters.items()):
+            errors = root[subjects.spans[name]]
+            loadings = errors if parameter.design is None else parameter.design @ errors
+            if loadings.any():
+                directions.append(
+                    (partial(self._moved, plain, number, steps[number]), loadings / steps[number][:, None])
+                )
+        return directions
+
+    def _along(self, error: Array, step: float) -> Lifetimes:
+        return self.at(self.members[0].fit.coefficients + step * error)
+
+    def _moved(self, plain: LawLifetimes, number: int, unit: Array, step: float) -> Lifetimes:
+        values = [plain.mu, plain.log_sigma, *plain.shapes]
+        values[number] = values[number] + step * unit
+        return self._completed(LawLifetimes(plain.law, values[0], values[1], values[2:])).given(self.after)
+
+    def _completed(self, rows: LawLifetimes) -> Lifetimes:
+        net: Lifetimes = rows if self.begin is None else PathLifetimes(aged(rows, self.begin), self.begin)
+        return net if self.background is None else AllCauseLifetimes(net, *self.background)
+
+
+def _spread(lifetimes: LawLifetimes) -> Any:
+    """Return the interquartile range of log time, which is the natural step for mu."""
+    proper = lifetimes.law.without(*MIXTURES, "known_frailty")
+    if not proper.has_location:
+        return np.ones(1)
+    lower, upper = proper.quantile(_AT_QUARTILES, lifetimes.shapes[: len(proper.shapes)])
+    return np.exp(lifetimes.log_sigma) * (upper - lower)

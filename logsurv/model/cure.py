@@ -1,0 +1,54 @@
+"""Whether the follow-up can tell a cure from a heavy tail."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.estimator import fit
+from ..core.problem import Problem
+from ..core.subjects import Subjects
+from ..data.dataset import MAIN
+from ..families.catalog import LOGISTIC
+from ..messages import Note
+from .record import FittedModel
+
+# The share of the uncured that may be left near the end of follow-up, and how far two laws' cure shares may differ.
+_UNCURED_LEFT = 0.02
+LARGEST_DISAGREEMENT = 0.05
+HEAVY_TAIL = "A heavy tail can imitate a cure, so the share rests on the law. Compare laws, and seek longer follow-up."
+
+
+def doubts_about_cure(model: FittedModel) -> Iterator[Note]:
+    """Say so if follow-up ends before the plateau, or if a law with a heavy tail fits as well with another share."""
+    problem = model.trained().problem
+    if "cure" not in problem.law.shape_names or model.vanished or model.estimate.undetermined:
+        return
+    response, lifetimes = problem.response, problem.subjects.lifetimes(model.estimate.coefficients)
+    survivors = ~response.failed & response.last_rows
+    end = np.quantile(response.lower[survivors], 0.9) if survivors.any() else response.last_seen.max()
+    share = cured_share(model)
+    left = (float(np.average(lifetimes.survival(end), weights=response.weights)) - share) / max(1 - share, 1e-12)
+    if left > _UNCURED_LEFT:
+        seen = f"by time {end:.4g}, {left:.0%} of those who are not cured have yet to fail"
+        yield Note("cure", f"Follow-up ends before the plateau: {seen}.", HEAVY_TAIL)
+        return
+    law, parameters = LOGISTIC.with_structure("mixture"), problem.subjects.parameters
+    designs = {"mu": model.dataset.matrices[MAIN], "cure": parameters["cure"].matrix(len(response))}
+    rival = Problem(Subjects.of(law, len(response), designs, parameters["mu"].offset), replace(response, group=None))
+    estimate = fit(rival)
+    other = float(
+        np.average(rival.subjects.lifetimes(estimate.coefficients).survival(np.inf), weights=response.weights)
+    )
+    if abs(other - share) > LARGEST_DISAGREEMENT and estimate.log_likelihood > model.estimate.log_likelihood - 2:
+        shares = f"a log-logistic law fits as well with {other:.0%} cured, against {share:.0%} here"
+        yield Note("cure", f"The laws disagree on the cure share: {shares}.", HEAVY_TAIL)
+
+
+def cured_share(model: FittedModel) -> float:
+    """Return the share of the training subjects who never fail."""
+    problem = model.trained().problem
+    cured = problem.subjects.lifetimes(model.estimate.coefficients).survival(np.inf)
+    return float(np.average(cured, weights=problem.response.weights))

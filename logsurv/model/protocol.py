@@ -1,0 +1,125 @@
+"""What every output may ask of a model, whether it is one fit or an average of several."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp
+
+from .._types import Array
+from ..core.combined import mixed
+from ..core.lifetimes import Lifetimes
+from ..core.values import row_log_likelihoods
+from ..data.dataset import Dataset
+from ..data.start_stop import covariate_paths
+from ..messages import Note
+from .cohort import Cohort, Member
+from .concordance import concordance
+from .views import View
+
+if TYPE_CHECKING:
+    from .record import FittedModel
+
+
+class Model(ABC):
+    """A weighted list of fits to the same rows. One fit is the list that holds only itself."""
+
+    notes: tuple[Note, ...]
+    known: Mapping[str, Any]
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """The label in tables and plots."""
+
+    @property
+    @abstractmethod
+    def members(self) -> Sequence[tuple[float, FittedModel]]:
+        """The weights and the fits, heaviest first."""
+
+    @property
+    def lead(self) -> FittedModel:
+        """The heaviest fit, which answers for the facts about the data."""
+        return self.members[0][1]
+
+    @property
+    def dataset(self) -> Dataset:
+        """The training rows."""
+        return self.lead.trained().dataset
+
+    def typical_subject(self) -> pd.DataFrame:
+        """Return one row with the median, or commonest, of each covariate."""
+        central: Mapping[Hashable, Any] = self.lead.central_values
+        return pd.DataFrame({name: [value] for name, value in central.items()}, index=["baseline"])
+
+    def cohort(self, df: pd.DataFrame, view: View | None = None) -> Cohort:
+        """Read the subjects of a frame. For a fit to start-stop rows, such rows are covariate paths."""
+        view, roles = view or View(), self.lead.recipe.roles
+        df, index, begin = covariate_paths(df, roles)
+        recipes = {id(fit.recipe): fit.recipe for _, fit in self.members}
+        matrices, offset = {key: recipe.matrices(df) for key, recipe in recipes.items()}, roles.offset(df)
+        members = []
+        for weight, fit in self.members:
+            subjects = view.subjects(fit, fit.layout.subjects(matrices[id(fit.recipe)], offset), df)
+            members.append(Member(weight, fit, subjects))
+        first_rows = df if begin is None else df[begin == 0]
+        return Cohort(index, tuple(members), np.zeros(len(index)), begin, view.background(first_rows))
+
+    def lifetimes_of(self, dataset: Dataset) -> Lifetimes:
+        """Return the fitted distribution of each row. That of a start-stop row holds from the row's beginning."""
+        weights, fits = zip(*self.members, strict=True)
+        return mixed(weights, [fit.problem_on(dataset).lifetimes(fit.coefficients) for fit in fits])
+
+    def log_likelihood_on(self, dataset: Dataset) -> float:
+        """Return the log-likelihood of a data set, on the time scale."""
+        response = dataset.response
+        if len(self.members) == 1:
+            total = response.total(row_log_likelihoods(self.lead.problem_on(dataset), self.lead.coefficients))
+            return float(total - response.log_jacobian())
+        units = np.arange(len(response)) if response.units is None else response.units
+        terms, shares = [], []
+        for weight, fit in self.members:
+            problem = fit.problem_on(dataset)
+            terms.append(np.bincount(units, row_log_likelihoods(problem, fit.coefficients)))
+            shares.append(
+                np.log(weight) + np.bincount(units, _log_chance_seen(problem.lifetimes(fit.coefficients), dataset))
+            )
+        with np.errstate(all="ignore"):
+            joint = np.nan_to_num(np.add(terms, shares), nan=-np.inf, neginf=-np.inf)
+            each = logsumexp(joint, axis=0) - logsumexp(shares, axis=0)
+        return float(each @ (np.bincount(units, response.weights) / np.bincount(units)) - response.log_jacobian())
+
+    @cached_property
+    def concordance_index(self) -> float:
+        """Harrell's C of the predicted medians on the training rows."""
+        if "concordance_index" in self.known:
+            return float(self.known["concordance_index"])
+        return self.concordance_on(self.dataset)
+
+    def concordance_on(self, dataset: Dataset) -> float:
+        """Return Harrell's C of the predicted medians; NaN for start-stop rows, whose later covariates leak."""
+        response = dataset.response.as_recorded()
+        if not response.first_rows.all():
+            return np.nan
+        lifetimes = self.lifetimes_of(dataset)
+        predicted = lifetimes.percentile(0.5)
+        if np.isinf(predicted).any():
+            # Subjects who may never fail are ranked by their risk within the follow-up.
+            predicted = -lifetimes.log_cumulative_hazard(np.median(response.last_seen))
+        return concordance(response, predicted)
+
+
+def _log_chance_seen(lifetimes: Lifetimes, dataset: Dataset) -> Array:
+    """Return the log of each subject's chance of being in the data, by which the members' weights move."""
+    response = dataset.response
+    chance = np.where(response.first_rows, -lifetimes.cumulative_hazard(response.entries), 0.0)
+    if response.latest is None:
+        return chance
+    with np.errstate(divide="ignore"):
+        left = lifetimes.given(response.entries).cumulative_hazard(response.latest - response.entries)
+        return chance + np.where(np.isinf(response.latest), 0.0, np.log(-np.expm1(-left)))

@@ -1,0 +1,55 @@
+"""Draw new data sets from a fit, recorded as the real one was."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._types import Array
+from ..core.combined import mixed
+from ..core.estimator import fit
+from ..core.grid import Grid
+from ..core.lifetimes import Lifetimes
+from ..core.problem import Problem
+from ..core.response import Response
+from ..data.rounding import readings
+from .observation import Observation
+
+
+@dataclass(frozen=True)
+class Simulator:
+    """Lifetimes and the way they were observed. `real` is the response whose form the replicates take."""
+
+    lifetimes: Lifetimes
+    observation: Observation
+    real: Response
+
+    @classmethod
+    def of(
+        cls, weights: Sequence[float], problems: Sequence[Problem], coefficients: Sequence[Array], ties: Grid | None
+    ) -> Simulator:
+        """Simulate from some weighted fits to one response.
+
+        `ties` is a grid on which times that were read as exact lie. Those fits are biased by it, so the
+        replicates come from refits under the convention of rounding that suits the data best.
+        """
+        real = response = problems[0].response
+        if real.group is not None and len(problems) > 1:
+            raise ValueError("An average of frailty models has no one frailty to draw. Check a member of fitters_.")
+        if ties is not None and real.background is None and real.units is None:
+            candidates = [real.rounded_to(reading) for reading in readings(ties)]
+            heights = [fit(replace(problems[0], response=c), coefficients[0]).log_likelihood for c in candidates]
+            response = candidates[int(np.nanargmax(heights))]
+            problems = [replace(problem, response=response) for problem in problems]
+            coefficients = [fit(problem, c).coefficients for problem, c in zip(problems, coefficients, strict=True)]
+        lifetimes = [problem.lifetimes(c) for problem, c in zip(problems, coefficients, strict=True)]
+        return cls(mixed(weights, lifetimes), Observation(response), real)
+
+    def draw(self, size: int, rng: np.random.Generator) -> Response:
+        """Return `size` replicates of the response."""
+        response = self.observation.simulate(self.lifetimes, size, rng)
+        if response.grid is not None and self.real.grid is None:
+            return replace(response.as_recorded(), entry=self.real.entry)
+        return response
