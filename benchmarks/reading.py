@@ -28,6 +28,7 @@ def designs(n):
         sex=rng.choice(["F", "M"], n),
         visit=(np.datetime64("2015-01-01") + rng.integers(0, 3000, n)).astype(str),
     )
+    hashes = [rng.bytes(16).hex() for _ in range(n)]
     gaps = numeric.mask(rng.random(numeric.shape) < 0.1)
     censored = numeric.assign(time=numeric["time"].round().astype(int).astype(str) + np.where(exact["event"], "", "+"))
     wide = pd.DataFrame(rng.normal(size=(n // 100, 1000)).round(4)).add_prefix("gene")
@@ -35,6 +36,7 @@ def designs(n):
     yield "Numbers of 17 digits", exact.to_csv(index=False), {}
     yield "Numbers, identifiers, categories and dates", mixed.to_csv(index=False), {}
     yield "The same, quoted, with CRLF", mixed.to_csv(index=False, quoting=2, lineterminator="\r\n"), {}
+    yield "The same, with random identifiers", mixed.assign(id=hashes).to_csv(index=False), {}
     yield "Decimal commas", numeric.to_csv(index=False, sep=";", decimal=","), {"sep": ";", "decimal": ","}
     yield "Missing marks", gaps.to_csv(index=False, sep="\t", na_rep="."), {"sep": "\t", "na_values": ["."]}
     yield "Times like `34+`", censored.to_csv(index=False), {}

@@ -79,6 +79,11 @@ def is_comment(cell: Any) -> bool:
     return isinstance(cell, str) and cell.startswith("#") and is_filled(cell)
 
 
+def is_serial(cell: Any) -> bool:
+    """Tell an identifier such as #12 from a comment."""
+    return isinstance(cell, str) and re.fullmatch("#[0-9]+", cell) is not None
+
+
 def with_decimal_point(censored: str, mark: str) -> str:
     """Respell the number in a cell such as ``6,5+``, and leave the rest."""
     match = CENSORED[mark].fullmatch(censored)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..data.errors import DataError, listing
 from ..messages import Note, Option
-from .cells import DASHES, WORDS_FOR_NO_NUMBER, is_comment, is_filled, looks_numeric
+from .cells import DASHES, WORDS_FOR_NO_NUMBER, is_comment, is_filled, is_serial, looks_numeric
 from .choices import Choices
 
 _ROWS_SEARCHED, _CELLS_SEARCHED, _FEWEST_ROWS, _MOST_COMMENTS = 100, 10_000, 8, 10_000
@@ -83,7 +83,8 @@ def heading_of(top: list[Row], merges: Sequence[Merge], choices: Choices, notes:
     if choices.header_row is None:
         _note_skipped(top, start, "the header", notes)
         if choices.names is not None:
-            notes.append(Note("reading", f"Row {start} is a header, and the names given replace it."))
+            problem = f"Row {start} was taken as a header, {listing(names, 3)}, which the names given replace."
+            notes.append(Note("reading", problem))
     if last > first:
         shown = listing(name for name in names if name is not None)
         notes.append(Note("reading", f"Rows {start} to {view.rows[last].number} were joined into the names {shown}."))
@@ -104,7 +105,7 @@ def _note_skipped(top: list[Row], start: int, role: str, notes: list[Note]) -> N
 def _without_comments(top: list[Row], has_names: bool) -> _Top:
     """Skip the lines that start with #, unless the last of them has the names, or they are data."""
     comments = list(takewhile(lambda row: is_comment(row.cells[0]), top))
-    if not comments or len(comments) == len(top):
+    if not comments or len(comments) == len(top) or is_serial(comments[0].cells[0]):
         return _Top(top)
     rest, last = _Top(top[len(comments) :]), comments[-1].cells
     as_wide = len(last) == len(rest.rows[0].cells) and last[-1] is not None
@@ -188,6 +189,9 @@ class _Top:
         """Tell a row of units, or of longer labels, from a subject whose numbers are not known."""
         if i >= self.first_data or self.first_data == len(self.rows) or self.numeric[i].any() or self._recurs(i):
             return False
+        written = [str(cell) for cell in self.cells[i] if cell is not None]
+        if len(written) > 1 and not "".join(written).strip("-–—=:"):
+            return True
         above = self.cells[i, self.number_columns]
         labels = [cell for cell in above if is_label(cell)]
         return any(map(_UNIT.fullmatch, labels)) or len(set(labels)) == len(above) > 1

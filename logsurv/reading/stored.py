@@ -68,8 +68,8 @@ def parquet_table(path: Path, choices: Choices, notes: list[Note]) -> pd.DataFra
     return _as_chosen(frame, choices)
 
 
-def statistics_table(path: Path, kind: str, choices: Choices, notes: list[Note]) -> pd.DataFrame:
-    """Return the table in a Stata, SPSS or SAS file, with its dates and its value labels."""
+def statistics_table(path: Path, kind: str, original: Path, choices: Choices, notes: list[Note]) -> pd.DataFrame:
+    """Return the table in a Stata, SPSS or SAS file, with its dates and labels. `path` may be an unpacked copy."""
     program = PROGRAMS[kind]
     pyreadstat = reader("pyreadstat", f"a {program} file", "formats")
     read = getattr(pyreadstat, f"read_{kind}")
@@ -91,8 +91,8 @@ def statistics_table(path: Path, kind: str, choices: Choices, notes: list[Note])
     formats = {name: facts.original_variable_types.get(name) or "" for name in frame.columns}
     labels = facts.variable_value_labels
     if program == "SAS":
-        catalog = _sas_catalog(path, pyreadstat, encoding)
-        labels = {name: catalog.get(re.sub(r"[\d.]*$", "", shown).upper(), {}) for name, shown in formats.items()}
+        catalog = _sas_catalog(original, pyreadstat, encoding)
+        labels = {name: catalog.get(_format_name(shown), {}) for name, shown in formats.items()}
     stored_names = list(frame.columns)
     frame = _as_chosen(pd.DataFrame({name: _plain(values) for name, values in frame.items()}), choices)
     as_text = choices.text_positions(list(frame.columns))
@@ -119,12 +119,16 @@ def _with_index_as_columns(frame: pd.DataFrame, notes: list[Note]) -> pd.DataFra
 
 def _sas_catalog(path: Path, pyreadstat: Any, encoding: dict[str, str]) -> dict[str, dict[Any, str]]:
     """SAS keeps value labels in a file of their own, beside the data."""
-    for catalog in (path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat")):
-        if catalog.is_file():
+    for name in (path.stem.removesuffix(".sas7bdat"), "formats"):
+        if (catalog := path.with_name(f"{name}.sas7bcat")).is_file():
             with refusing_damage(f"catalog of value labels, {catalog.name},", "Write it again, or move it away."):
                 _, facts = pyreadstat.read_sas7bcat(str(catalog), **encoding)
-            return {name.upper(): labels for name, labels in facts.value_labels.items()}
+            return {_format_name(name): labels for name, labels in facts.value_labels.items()}
     return {}
+
+
+def _format_name(shown: str) -> str:
+    return shown.rstrip("0123456789.").upper()
 
 
 def _plain(values: pd.Series) -> pd.Series:

@@ -14,7 +14,7 @@ import pandas as pd
 from .._types import Array
 from ..data.errors import listing, rows_of
 from ..messages import Note
-from .cells import is_comment, looks_numeric
+from .cells import is_comment, is_serial, looks_numeric
 from .column import Cells, Column
 from .heading import Heading, is_label
 
@@ -31,7 +31,7 @@ _STATISTICS: dict[str, Callable[[Array], Any]] = {
     "median": np.median,
 }
 _FOOTNOTE = re.compile(
-    r"[*†‡§#]+ ?[^\W\d]\S* \S|[*†‡§#]+ \S|(?:(?:foot)?notes?|sources?|abbreviations?|key|legend) ?:", re.I
+    r"[*†‡§#]+ ?[^\W\d]\S* \S|[*†‡§#]+ \S|(?:(?:foot)?notes?|sources?|abbreviations?|key|legend) ?:|[`=_]{3,}$", re.I
 )
 _QUANTITY = re.compile(r"[<>~$€£]? ?[0-9][0-9.,]* ?\S*")
 
@@ -98,7 +98,7 @@ class _Table:
         if (first := self.texts.get(0)) is None:
             return
         starts = first.containing("#")
-        starts[starts] = [is_comment(cell) for cell in first.distinct[starts]]
+        starts[starts] = [is_comment(cell) and not is_serial(cell) for cell in first.distinct[starts]]
         if 0 < 2 * first.counts[starts].sum() <= len(self.numbers):
             for i in np.flatnonzero(first.rows(starts) & ~self.stray).tolist():
                 cells = self.row(i)
@@ -118,7 +118,8 @@ class _Table:
             if not (_FOOTNOTE.match(text) and (j in self.measured or not self._has_numbers(cells) or ":" in text)):
                 if self._has_numbers(cells) or _QUANTITY.fullmatch(text) or not self.measured:
                     return
-                alone = len(filled) == 1 and j == self._used[0] and " " in text and len(self._used) > 1
+                is_sentence = " " in text and not text[0].islower()
+                alone = is_sentence and filled == self._used[:1] and len(self._used) > 1
                 if not alone and not self._set_apart(foot[position:]):
                     return
             yield i
@@ -146,10 +147,12 @@ class _Table:
             statistic = _STATISTICS.get(label.casefold().rstrip(" :."), np.sum)
             # "Total" is no subject's name, but it may be a kind of operation, as "Max" may be a name.
             is_name = self.texts[j].counts.max() == 1 and re.fullmatch(_TOTALS, label, re.I)
-            sure = j in self.measured or is_name or _SURE_TOTAL.fullmatch(label) or not self._has_numbers(self.row(i))
-            if sure or self._agreement(i, above, statistic) > (statistic in (np.min, np.max, np.median, len)) / 2:
+            # One row can equal a median or a maximum by chance.
+            checkable = statistic not in (np.min, np.max, np.median, len) or len(labelled) > 1
+            sure = j in self.measured or is_name or _SURE_TOTAL.fullmatch(label)
+            if sure or (checkable and self._agreement(i, above, statistic)):
                 yield i
-            elif statistic is np.sum or len(label) > 3:
+            elif len(label) > 1:
                 self.doubtful[i] = label
 
     def _subtotals(self, j: int, rows: Array) -> Iterator[int]:

@@ -114,7 +114,7 @@ def read_with_notes(
         if kind == "parquet":
             frame = parquet_table(plain, choices, notes)
         elif kind in PROGRAMS:
-            frame = statistics_table(plain, kind, choices, notes)
+            frame = statistics_table(plain, kind, Path(path), choices, notes)
         elif kind == "text":
             limits.check_file_size(plain.stat().st_size, limits.MAX_TEXT_BYTES, "text file")
             frame = text_table(Text.of(plain.read_bytes(), encoding, delimiter, notes), choices, notes)

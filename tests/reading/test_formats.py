@@ -7,6 +7,7 @@ import re
 import sys
 import tarfile
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -263,6 +264,21 @@ def test_an_old_stata_file_from_another_writer(load_file):
     df = pd.DataFrame({"t": np.int8([5, 6]), "arm": pd.Categorical(["z", "a"], ["z", "a"])})
     df.to_stata(stream, write_index=False, version=114)
     pd.testing.assert_frame_equal(load_file(stream.getvalue())[0], df.astype({"t": "int64"}))
+
+
+def test_a_sas_data_set_takes_its_labels_from_the_catalog_beside_it(load_file, tmp_path):
+    # Made-up values, written with the ReadStat library, since no Python package that is used here writes these formats.
+    folder = Path(__file__).parent / "sas"
+    packed = (folder / "trial.sas7bdat.gz").read_bytes()
+    starts = np.array(["2020-01-05", "NaT", "1960-01-01"], "M8[ns]")
+    expected = pd.DataFrame(
+        {"AVAL": [5.5, 0, 30], "ARM": [2.0, 1, 2], "STARTDT": starts, "SITE": ["Oslo", np.nan, "Lima"]}
+    )
+    pd.testing.assert_frame_equal(load_file(packed)[0], expected)
+    (tmp_path / "formats.sas7bcat").write_bytes(gzip.decompress((folder / "formats.sas7bcat.gz").read_bytes()))
+    expected["ARM"] = pd.Categorical(["drug", "placebo", "drug"], ["placebo", "drug"])
+    for content in (packed, gzip.decompress(packed)):
+        pd.testing.assert_frame_equal(load_file(content)[0], expected)
 
 
 def test_a_missing_reader_is_named(load_file, monkeypatch):

@@ -25,6 +25,8 @@ HOURS = [120, 340, 700, 1470]
         (NAMED + "\nConfidential\n", "Row 7 .* footnote"),
         (HEADER + ROWS + "Source: the plant, 2020, second edition\n", "footnote"),
         (HEADER + ROWS + "\n(4 rows affected)\n", "footnote"),
+        (HEADER + "-----,-\n" + ROWS, "Row 2 was left out"),
+        ("```csv\n" + NAMED + "```\n", "Row 7 .* footnote"),
         (HEADER + "(h),\n" + ROWS, r"Row 2 was left out, since it holds units or labels: '\(h\)'"),
         (HEADER + "Time on test,Did it fail\nCDE_ID:31,CDE_ID:5\n" + ROWS, "Row 2 .*Row 3 "),
         (HEADER + "h,\n120,1\n340,1\nHours,Failed\nh,\n700,0\n1470,1\n", "Rows 5, 6 were left out as a repeat"),
@@ -58,6 +60,10 @@ def test_rows_that_are_no_subjects_are_left_out_and_named(load_file, content, no
         "hours,status\n120,dead\n340,dead\n700,alive\n,alive\n",
         "hours,status\n(lost),dead\n340,dead\n700,alive\n900,alive\n",
         "hours,load\n120,1\n340,2\n700,3\n1160,6\n",
+        "name,hours\nAda,120\nBo,340\nCy,700\nMax,700\n",
+        "died,hours\nY,120\nY,340\nY,700\nN,\n",
+        "status,hours\ndead,120\ndead,340\ndead,700\nlost to follow-up,\n",
+        "unit,hours\nA,120\nB,340\nC,700\n#4,\n",
         "hours\nNA\n340\nNA\n900\n",
         "hours\n6+\n340\n700\n>900\n",
     ],
@@ -101,6 +107,7 @@ def test_names_stand_in_for_a_header(load_file):
         df, notes = load_file(above + ROWS, names=["t", "e"])
         assert df.to_dict("list") == {"t": HOURS, "e": [1, 1, 0, 1]}
         assert bool(notes) == bool(above)
+    assert len(load_file("#1,2\nB,3\nC,4\n", names=["unit", "t"])[0]) == 3
     assert len(load_file("A,NA\nB,3\nC,4\n", names=["unit", "t"])[0]) == 3
     assert load_file("1,2\n3,4\n", names=["t", "e"], header_row=1)[0].to_dict("list") == {"t": [3], "e": [4]}
     for names in (["t"], ["t", "e", "x"], []):
