@@ -37,7 +37,7 @@ def test_imports_point_down_the_layers():
 
 def test_importing_leaves_heavy_libraries_unloaded():
     heavy = {"matplotlib", "statsmodels", "joblib", "sklearn", "jinja2", "openpyxl", "emcee"}
-    code = f"import sys, logsurv; print({heavy} & set(sys.modules))"
+    code = f"import sys; from logsurv import *; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip() == "set()"
 
 

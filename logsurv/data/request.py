@@ -18,6 +18,7 @@ class Recording(TypedDict, total=False):
     background_hazard_col: Hashable
     truncation_col: Hashable
     frailty_col: Hashable
+    time_unit: str | None
 
 
 @dataclass(frozen=True)

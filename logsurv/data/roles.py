@@ -43,6 +43,7 @@ class Roles:
     truncation_col: Hashable = None
     frailty_col: Hashable = None
     id_col: Hashable = None
+    time_unit: str | None = None
 
     def __post_init__(self) -> None:
         if self.censoring != "interval" and self.duration_col is None:
@@ -68,6 +69,13 @@ class Roles:
         names = [self.entry_col, self.weights_col, self.cluster_col, self.offset_col]
         names += [self.background_hazard_col, self.truncation_col, self.frailty_col, self.id_col]
         return self.outcome + [name for name in names if name is not None]
+
+    @property
+    def time_label(self) -> str:
+        """What to call time on an axis: the column, with the unit if there is one."""
+        plain = self.id_col is None and self.duration_col is not None
+        name, unit = str(self.duration_col) if plain else "time", self.time_unit
+        return name if unit is None or unit.casefold() in name.casefold() else f"{name} ({unit})"
 
     def missing(self, df: pd.DataFrame) -> dict[Hashable, Array]:
         """Mark the missing values of each column. One empty bound is censoring, and not missing."""
