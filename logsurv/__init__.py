@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .api.samples import compare_distributions, fit_distribution, fit_statistics
     from .fitters.aft import AFTFitter
     from .fitters.averaged import AveragedFitter
+    from .fitters.competing import CompetingRisksFitter
     from .fitters.laws import (
         ExponentialAFTFitter,
         FrechetAFTFitter,
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
 __all__ = [
     "AFTFitter",
     "AveragedFitter",
+    "CompetingRisksFitter",
     "ExponentialAFTFitter",
     "FrechetAFTFitter",
     "GammaAFTFitter",
@@ -76,6 +78,7 @@ _NAMES_IN = {
     "api.samples": "compare_distributions fit_distribution fit_statistics",
     "fitters.aft": "AFTFitter",
     "fitters.averaged": "AveragedFitter",
+    "fitters.competing": "CompetingRisksFitter",
     "fitters.laws": (
         "ExponentialAFTFitter FrechetAFTFitter GammaAFTFitter GeneralizedGammaAFTFitter LNGEFWFitter "
         "LogBurrXIIFitter LogLogisticAFTFitter LogNormalAFTFitter LTLFFitter LTLGWFitter NEGFitter "

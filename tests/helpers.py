@@ -48,3 +48,25 @@ def awkward():
     """Names and categories that a page, a plot, a formula or a spreadsheet might run."""
     df = simulated().rename(columns={"x": AWKWARD["number"], "group": AWKWARD["category"]})
     return df.replace({"a": "=1+1", "b": "$\\frac{$ {0}", "c": "@<img src=x onerror=alert(1)>"})
+
+
+def start_stop(df, seed=0, cuts=2):
+    """Cut each row at random times, without changing its covariates."""
+    rng = np.random.default_rng(seed)
+    entry = df["entry"].to_numpy() if "entry" in df else np.zeros(len(df))
+    shares = np.sort(rng.uniform(size=(len(df), cuts)), axis=1)
+    edges = np.column_stack([entry, entry[:, None] + shares * (df.time.to_numpy() - entry)[:, None], df.time])
+    rows = df.drop(columns=["time", "entry"], errors="ignore").assign(id=range(len(df))).loc[df.index.repeat(cuts + 1)]
+    last = np.tile(np.arange(cuts + 1) == cuts, len(df))
+    return rows.assign(start=edges[:, :-1].ravel(), stop=edges[:, 1:].ravel(), event=rows.event * last).reset_index(
+        drop=True
+    )
+
+
+def cured(n=300, seed=0, share=0.3):
+    """Weibull lifetimes, a share of them infinite, followed well past the plateau."""
+    rng = np.random.default_rng(seed)
+    x, arm = rng.normal(size=n), rng.integers(0, 2, n)
+    times = np.where(rng.uniform(size=n) < share, np.inf, np.exp(1 + 0.3 * x) * rng.weibull(1.5, n))
+    ends = rng.uniform(5, 30, n)
+    return pd.DataFrame({"time": np.minimum(times, ends), "event": (times <= ends) * 1, "x": x, "arm": arm})

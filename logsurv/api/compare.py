@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
 import pandas as pd
 from lifelines.exceptions import StatisticalWarning
 
 from ..caller import warn
+from ..comparison.joint import jointly
 from ..comparison.ranking import Ranking, rank
 from ..comparison.table import Rules
+from ..data.frames import as_pandas
 from ..data.request import Request
+from ..fitters.competing_fitting import CauseModels, cause_fitters, cause_requests
 from ..fitters.names import candidates_of, labelled
 from ..messages import Note
 
@@ -42,7 +45,8 @@ def compare(
         Names, fitter classes or fitter instances, which are left unchanged. lifelines'
         parametric regression fitters are accepted. A dict's keys label the rows. By default
         LNGEFW, LBXII, LTLF, LTLGW, Weibull, LogNormal, LogLogistic and Frechet. The names
-        "default", "standard", "splines" and "cure" stand for sets of models.
+        "default", "standard", "splines" and "cure" stand for sets of models. If all are
+        `CompetingRisksFitter`, `event_col` holds the causes.
     criterion : {"AIC", "AICc", "BIC", "CAIC", "HQIC", "CV"}
         "CV" is minus twice the cross-validated log-likelihood.
     scale : {"time", "log_time"}
@@ -68,9 +72,13 @@ def compare(
     """
     rules = Rules(criterion, scale, n_folds, random_state, n_jobs, progress)
     outcome = {"duration_col": duration_col, "event_col": event_col, "formula": formula}
-    ranking = rank(
-        candidates_of(labelled(models)), df, Request.of("compare", censoring, **outcome, **fit_arguments), rules
-    )
+    request = Request.of("compare", censoring, **outcome, **fit_arguments)
+    chosen: Any = list(models) if isinstance(models, Iterator) else models
+    listed = chosen.values() if isinstance(chosen, Mapping) else chosen if pd.api.types.is_list_like(chosen) else ()
+    if any(isinstance(model, CauseModels) for model in listed):
+        ranking = _rank_risks(chosen, as_pandas(df), request, rules)
+    else:
+        ranking = rank(candidates_of(labelled(chosen)), df, request, rules)
     warn_about(ranking)
     return ranking.table
 
@@ -81,3 +89,21 @@ def warn_about(ranking: Ranking) -> None:
         warn(note, StatisticalWarning)
     if ranking.criteria["note"].iloc[0]:
         warn(Note("verdict", ranking.verdict("python")), StatisticalWarning)
+
+
+def _rank_risks(models: Any, df: pd.DataFrame, request: Request, rules: Rules) -> Ranking:
+    listed = list(models.values() if isinstance(models, Mapping) else models)
+    if not all(isinstance(risks, CauseModels) and risks.censored_value == listed[0].censored_value for risks in listed):
+        raise TypeError("Competing risks can be compared only with each other, and with the same censored_value.")
+    requests = cause_requests(df, request, listed[0].censored_value)
+    candidates = [candidates_of(cause_fitters(risks, list(requests))) for risks in listed]
+    names = [" + ".join(specification.name for specification in each.values()) for each in candidates]
+    labels = list(map(str, models)) if isinstance(models, Mapping) else names
+    if len(set(labels)) < len(labels):
+        raise ValueError("Two of the models have the same name. Label them with a dict.")
+    by_cause = {cause: dict(zip(labels, (each[cause] for each in candidates), strict=True)) for cause in requests}
+    rankings = [(cause, rank(by_cause[cause], df, requests[cause], rules)) for cause in requests]
+    notes = (note for _, ranking in rankings for note in ranking.data_notes if note.kind != "other causes")
+    for note in {note.text: note for note in notes}.values():
+        warn(note, StatisticalWarning)
+    return jointly(rankings)

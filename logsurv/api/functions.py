@@ -8,6 +8,7 @@ from typing import Any
 from lifelines.statistics import StatisticalResult
 
 from ..files import PathLike
+from ..fitters.competing import CompetingRisksFitter
 from ..fitters.parametric import ParametricFitter
 from ..fitters.saving import class_named, restore
 from ..fitters.state import model_of
@@ -34,7 +35,9 @@ def load(path: PathLike, functions: Mapping[str, Callable[..., Any]] | None = No
     ValueError
         If the file is damaged, is from a newer version, or needs a function that was not given.
     """
-    return restore(path, functions, class_named)
+    return restore(
+        path, functions, lambda name: CompetingRisksFitter if name == "CompetingRisksFitter" else class_named(name)
+    )
 
 
 def likelihood_ratio_test(

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -32,12 +32,17 @@ _ROUNDED = {"up": "up", "nearest": "to the nearest step", "down": "down"}
 
 @dataclass(frozen=True)
 class Ranking:
-    """The table of a comparison, our fits in it by label, and the recheck of a lead on coarse times."""
+    """The table of a comparison, and our fits in it by label."""
 
     criteria: pd.DataFrame
     fits: Mapping[str, FittedModel]
     rules: Rules
-    recheck: Recheck | None
+    rechecker: Callable[[], Recheck | None] | None
+
+    @cached_property
+    def recheck(self) -> Recheck | None:
+        """The recheck of a lead on coarse times. It refits several models, so it waits until it is wanted."""
+        return None if self.rechecker is None else self.rechecker()
 
     @property
     def recommended(self) -> str | None:
@@ -47,7 +52,12 @@ class Ranking:
     @property
     def data_notes(self) -> list[Note]:
         """The fits' notes that concern the data, once each."""
-        notes = (note for fit in self.fits.values() for note in fit.notes if note.kind in ("data", "rounding"))
+        notes = (
+            note
+            for fit in self.fits.values()
+            for note in fit.notes
+            if note.kind in ("data", "rounding", "other causes")
+        )
         return list({note.text: note for note in notes}.values())
 
     @cached_property
@@ -73,7 +83,7 @@ class Ranking:
     def average(self) -> AveragedModel:
         """Return the average of the fits, with the doubts about it."""
         return AveragedModel(
-            {name: self.fits[name] for name in self.weights}, self.weights, self.table, tuple(self._doubts())
+            {name: self.fits[name] for name in self.weights}, self.weights, self, tuple(self._doubts())
         )
 
     def verdict(self, face: Face) -> str:
@@ -136,7 +146,7 @@ class Ranking:
         problem = f"No model is clearly best: {name} has most weight in their average, with only {weight:.0%}."
         # Some formulas can be evaluated only on the whole of the training rows.
         with contextlib.suppress(DataError):
-            problem += _averaged_median(AveragedModel(self.fits, self.weights, self.criteria))
+            problem += _averaged_median(AveragedModel(self.fits, self.weights, self))
         yield Note("average", problem, Phrase("Predict with AveragedFitter.", "Predict with --model average.", ""))
 
     def _doubts(self) -> Iterator[Note]:
@@ -165,8 +175,9 @@ def _averaged_median(model: AveragedModel) -> str:
 def rank(candidates: Mapping[str, Any], df: Any, request: Request, rules: Rules) -> Ranking:
     """Fit specifications, or lifelines' fitters, to the same rows."""
     contestants = contestants_of(candidates, df, request)
-    dataset = contestants[0].dataset
+    # The user's namespace has done its work, and could be neither pickled nor sent to a worker.
+    dataset, request = contestants[0].dataset, replace(request, namespace={})
     folds = assign_folds(dataset, rules.n_folds, rules.random_state) if rules.criterion == "CV" else None
     table, fits = tabulate(contestants, request, rules, folds)
     check_ancillary([fit.family for fit in fits.values()], dataset)
-    return Ranking(table, fits, rules, rechecked(table, fits, contestants, request, rules, folds))
+    return Ranking(table, fits, rules, partial(rechecked, table, fits, contestants, request, rules, folds))

@@ -64,8 +64,6 @@ def tabulate(
     """Return the table, best model first, and our fits by label. One that the data leave open is not ranked."""
     criterion, response = rules.criterion, contestants[0].dataset.response
     shift = float(response.log_jacobian()) if rules.scale == "log_time" else 0.0
-    # The user's namespace has done its work, and could not be sent to a worker.
-    request = replace(request, namespace={})
     tasks = [partial(_row, contestant, request, shift, folds) for contestant in contestants]
     rows = run_tasks(tasks, rules.n_jobs, rules.progress, "Comparing")
     errors = [row.pop("error", None) for row in rows]
@@ -79,12 +77,16 @@ def tabulate(
     table = table.astype(dict.fromkeys(columns[:-2], float))
     if table["n_params"].notna().all():
         table = table.astype({"n_params": int})
-    scores = table[criterion].drop([name for name, fit in fits.items() if fit.estimate.undetermined])
-    table["delta"] = scores - scores.min()
-    table = table.sort_values(["delta", "n_params"], kind="stable")
+    return with_distances(table, criterion, [name for name, fit in fits.items() if fit.estimate.undetermined]), fits
+
+
+def with_distances(table: pd.DataFrame, criterion: str, unranked: list[str]) -> pd.DataFrame:
+    """Fill in each model's distance from the best and its Akaike weight, and sort."""
+    scores = table[criterion].drop(unranked)
+    table = table.assign(delta=scores - scores.min(), weight=np.nan).sort_values(["delta", "n_params"], kind="stable")
     if (ranked := table["delta"].notna()).any():
         table.loc[ranked, "weight"] = softmax(-table.loc[ranked, "delta"].to_numpy() / 2)
-    return table, fits
+    return table
 
 
 def simplest_near_best(table: pd.DataFrame) -> str | None:

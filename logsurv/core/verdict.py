@@ -99,7 +99,8 @@ def estimates_at(
         root = objective.to_raw @ jacobian[member] @ root
         root[held] = np.nan
         status = "regular" if not reason else "guarded" if objective.guarded else "boundary"
-        spread_fault = _spread_fault(objective, point, region, flat, float(log_likelihoods[member]))
+        spread_fault = _shared_stretch(objective, ends.replicates[member], float(log_likelihoods[member]))
+        spread_fault = spread_fault or _sigma_fault(objective, point, region, flat)
         unfinished = not ends.converged[member] and (objective.guarded or may_drift.all())
         if not np.isfinite(ends.value[member]):
             status, reason = "failed", "the likelihood is zero at every starting point"
@@ -154,11 +155,31 @@ def _flat_coordinates(hess: Array, unit: Array, held: Array) -> Array:
     return flat
 
 
-def _spread_fault(objective: Objective, point: Array, region: Region, flat: Array, log_likelihood: float) -> str:
-    """Say why the data leave the spread of the lifetimes open, if they do."""
-    rows, position = objective.likelihood.rows, objective.n_location
-    if not rows.exact.any() and log_likelihood > -1e-4:
-        return "one lifetime fits within the bounds of all like rows, so the spread of lifetimes runs to zero"
+def _shared_stretch(objective: Objective, replicate: int, log_likelihood: float) -> str:
+    """Say so if no event is timed, and the bounds say nothing about the spread of the lifetimes."""
+    likelihood = objective.likelihood
+    if likelihood.rows.lower is None:
+        return ""
+    rows = likelihood.rows.select(np.array([replicate]), slice(None))
+    assert rows.lower is not None
+    assert rows.upper is not None
+    counted = True if rows.weight is None else rows.weight > 0
+    roles = [shape.role for shape in likelihood.law.shapes]
+    has_spread = len(likelihood.bases["sigma"]) or "shape" in roles or roles.count("coefficient") > 1
+    if (rows.exact & counted).any() or not has_spread:
+        return ""
+    gap = rows.upper.min(where=counted, initial=np.inf) - rows.lower.max(where=counted, initial=-np.inf)
+    if gap > 0 or log_likelihood > -1e-4:
+        return "one lifetime lies within the bounds of all like rows, so the spread of lifetimes runs to zero"
+    bounds = np.concatenate([rows.lower, rows.upper])[np.isfinite([rows.lower[0], rows.upper[0]]) & counted]
+    if not np.ptp(bounds) and rows.entry is None:
+        return "sigma, the spread of lifetimes, cannot be estimated from the share that has failed at one time"
+    return ""
+
+
+def _sigma_fault(objective: Objective, point: Array, region: Region, flat: Array) -> str:
+    """Say why the data leave sigma open, if they do."""
+    position = objective.n_location
     if not objective.moves_scale:
         return ""
     if point[position] < region.lower[position] + 3:

@@ -74,12 +74,14 @@ class AveragedFitter(Predictor):
     @property
     def ranking_(self) -> pd.DataFrame:
         """The table of `compare`, with any model that was left out."""
-        return self._model.ranking.copy()
+        return self._model.ranking.table.copy()
 
     @property
     def summary(self) -> pd.DataFrame:
         """The members' weights, parameter counts, AICs and statuses."""
-        return self.weights_.to_frame().join(self.ranking_[["n_params", "log_likelihood", "AIC", "status"]])
+        return self.weights_.to_frame().join(
+            self._model.ranking.criteria[["n_params", "log_likelihood", "AIC", "status"]]
+        )
 
     def time_ratios(self) -> pd.DataFrame:
         """Average the members' time ratios on the log scale.

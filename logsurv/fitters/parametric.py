@@ -13,7 +13,7 @@ from ..data.request import Request
 from ..model.family import Family
 from ..model.notes import interval_advice
 from ..model.record import FittedModel
-from ..model.training import Specification, check_ancillary
+from ..model.training import Specification
 from .effects import Effects
 from .frailty import Frailty
 from .predictor import Predictor
@@ -60,9 +60,7 @@ class ParametricFitter(Effects, Frailty, Predictor):
 
     def _trained(self, df: pd.DataFrame, request: Request) -> FittedModel:
         specification = self._specification
-        dataset = specification.read(df, request)
-        check_ancillary([specification.family.completed(dataset.response, self.cure)], dataset)
-        return specification.train(dataset, request)
+        return specification.train_alone(specification.read(df, request), request)
 
     def _sheet(self, decimals: int, columns: list[str] | None, extra: Mapping[str, Any]) -> Sheet:
         model = self._model

@@ -44,6 +44,12 @@ class Saving(FitterState):
         return {"fitter": built_in.__name__, "arguments": arguments}
 
     @classmethod
+    def _opened(cls, content: Mapping[str, Any], functions: Mapping[str, Callable[..., Any]]) -> Self:
+        if "causes" in content:
+            raise ModelFileError("The file holds a model of competing risks. Open it with logsurv.load.")
+        return cls._restored(content, rebuild_model(content["model"], functions))
+
+    @classmethod
     def _restored(cls, content: Mapping[str, Any], model: Model) -> Self:
         """Undo `_described`."""
         return cls(**{name: decode(value) for name, value in content["arguments"].items()})._adopt(model)
@@ -73,7 +79,7 @@ def restore(path: PathLike, functions: Mapping[str, Callable[..., Any]] | None, 
     """Return the fitter in a file, as an instance of the class that `class_for` picks."""
     try:
         content = read_document(path)
-        return class_for(content["fitter"])._restored(content, rebuild_model(content["model"], functions or {}))
+        return class_for(content["fitter"])._opened(content, functions or {})
     except ModelFileError:
         raise
     except (KeyError, IndexError, TypeError, ValueError, AttributeError, SyntaxError, RecursionError) as error:

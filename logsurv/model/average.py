@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -23,13 +23,23 @@ _DRAWS = 1000
 _MOST_UNITS_TO_DRAW = 500
 
 
+class Ranked(Protocol):
+    """A comparison: its bare table, and the same with a verdict, which may be costly."""
+
+    @property
+    def criteria(self) -> pd.DataFrame: ...
+
+    @property
+    def table(self) -> pd.DataFrame: ...
+
+
 @dataclass(frozen=True)
 class AveragedModel(Model):
     """Fits by label, their weights heaviest first, and the table in which they were ranked."""
 
     fits: Mapping[str, FittedModel]
     weights: Mapping[str, float]
-    ranking: pd.DataFrame
+    ranking: Ranked
     notes: tuple[Note, ...] = ()
     known: Mapping[str, Any] = field(default_factory=dict)
 

@@ -7,17 +7,24 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._types import Array
+from ..core.basis import RedundantColumnsError
 from ..core.estimator import fit
 from ..core.problem import Problem
+from ..core.search import Settings
 from ..core.subjects import Subjects
+from ..core.values import row_log_likelihoods
 from ..data.dataset import MAIN
-from ..families.catalog import LOGISTIC
+from ..families.catalog import LARGEST_EXTREME_VALUE, LOGISTIC
 from ..messages import Note
 from .record import FittedModel
 
 # The share of the uncured that may be left near the end of follow-up, and how far two laws' cure shares may differ.
 _UNCURED_LEFT = 0.02
 LARGEST_DISAGREEMENT = 0.05
+_HEAVY_TAILED = {"log-logistic": LOGISTIC, "Fréchet": LARGEST_EXTREME_VALUE}
+_ROUGH = Settings(tolerance=1e-6)
+_MOST_ROWS_REFITTED = 5000
 HEAVY_TAIL = "A heavy tail can imitate a cure, so the share rests on the law. Compare laws, and seek longer follow-up."
 
 
@@ -35,16 +42,31 @@ def doubts_about_cure(model: FittedModel) -> Iterator[Note]:
         seen = f"by time {end:.4g}, {left:.0%} of those who are not cured have yet to fail"
         yield Note("cure", f"Follow-up ends before the plateau: {seen}.", HEAVY_TAIL)
         return
-    law, parameters = LOGISTIC.with_structure("mixture"), problem.subjects.parameters
-    designs = {"mu": model.dataset.matrices[MAIN], "cure": parameters["cure"].matrix(len(response))}
-    rival = Problem(Subjects.of(law, len(response), designs, parameters["mu"].offset), replace(response, group=None))
-    estimate = fit(rival)
-    other = float(
-        np.average(rival.subjects.lifetimes(estimate.coefficients).survival(np.inf), weights=response.weights)
-    )
-    if abs(other - share) > LARGEST_DISAGREEMENT and estimate.log_likelihood > model.estimate.log_likelihood - 2:
-        shares = f"a log-logistic law fits as well with {other:.0%} cured, against {share:.0%} here"
-        yield Note("cure", f"The laws disagree on the cure share: {shares}.", HEAVY_TAIL)
+    rows = _some_rows(problem)
+    problem, design = problem.take(rows), model.dataset.matrices[MAIN][rows]
+    response, parameters = problem.response, problem.subjects.parameters
+    to_match = response.total(row_log_likelihoods(problem, model.estimate.coefficients)) - 2
+    designs = {"mu": design, "cure": parameters["cure"].matrix(len(response))}
+    for name, law in _HEAVY_TAILED.items():
+        subjects = Subjects.of(law.with_structure("mixture"), len(response), designs, parameters["mu"].offset)
+        try:
+            estimate = fit(Problem(subjects, replace(response, group=None)), settings=_ROUGH)
+        except RedundantColumnsError:
+            # A rare level is missing from these rows, or its coefficient was held.
+            return
+        other = float(np.average(subjects.lifetimes(estimate.coefficients).survival(np.inf), weights=response.weights))
+        if abs(other - share) > LARGEST_DISAGREEMENT and estimate.log_likelihood > to_match:
+            shares = f"a {name} law fits at least as well with {other:.0%} cured, against {share:.0%} here"
+            yield Note("cure", f"The laws disagree on the cure share: {shares}.", HEAVY_TAIL)
+            return
+
+
+def _some_rows(problem: Problem) -> Array:
+    """Return all rows, or on large data those of subjects taken evenly in the order of their times."""
+    response = problem.response
+    units = np.arange(len(response)) if response.units is None else response.units
+    ranks = np.argsort(np.argsort(np.bincount(units, response.last_seen)))
+    return np.flatnonzero(ranks[units] % -(-len(response) // _MOST_ROWS_REFITTED) == 0)
 
 
 def cured_share(model: FittedModel) -> float:

@@ -55,6 +55,11 @@ class Specification:
         """Check the training rows, and build this model's designs."""
         return prepare(df, request, self.fit_intercept, self.model_ancillary)
 
+    def train_alone(self, dataset: Dataset, request: Request) -> FittedModel:
+        """Train a model that must have a use for every design, as no other model shares them."""
+        check_ancillary([self.family.completed(dataset.response, self.cure)], dataset)
+        return self.train(dataset, request)
+
     def train(self, dataset: Dataset, request: Request) -> FittedModel:
         """Return the fitted model, with its doubts as notes. Nothing is warned about here."""
         response, family = dataset.response, self.family.completed(dataset.response, self.cure)

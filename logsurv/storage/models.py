@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -39,14 +39,19 @@ _SUMMARIES = ("central_values", "concordance_index", "null_log_likelihood", "nul
 _GRID_POINTS = 100
 
 
+class _SavedRanking(NamedTuple):
+    criteria: pd.DataFrame
+    table: pd.DataFrame
+
+
 def describe_model(model: Model) -> dict[str, Any]:
     """Return what rebuilds a model, less its training rows."""
     if not isinstance(model, AveragedModel):
         return _describe_fit(model.lead)
     return {
         "members": [[label, weight, _describe_fit(model.fits[label])] for label, weight in model.weights.items()],
-        "ranking": _encode_each(model.ranking.reset_index().to_dict("list")),
-        "verdict": _encode_each(model.ranking.attrs),
+        "ranking": _encode_each(model.ranking.table.reset_index().to_dict("list")),
+        "verdict": _encode_each(model.ranking.table.attrs),
         "summaries": _encode_each({"concordance_index": model.concordance_index}),
         "notes": [_describe_note(note) for note in model.notes],
     }
@@ -60,7 +65,7 @@ def rebuild_model(data: Mapping[str, Any], functions: Mapping[str, Callable[...,
     ranking = pd.DataFrame(_decode_each(data["ranking"])).set_index("model")
     ranking.attrs.update(_decode_each(data["verdict"]))
     weights, notes = {label: weight for label, weight, _ in data["members"]}, tuple(map(_rebuild_note, data["notes"]))
-    return AveragedModel(fits, weights, ranking, notes, _decode_each(data["summaries"]))
+    return AveragedModel(fits, weights, _SavedRanking(ranking, ranking), notes, _decode_each(data["summaries"]))
 
 
 def describe_family(family: Family) -> dict[str, Any]:

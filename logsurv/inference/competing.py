@@ -1,0 +1,67 @@
+"""Intervals for what depends on the models of several causes, whose estimates are independent."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from .._types import Array
+from ..core.incidence import Panels
+from ..core.lifetimes import Lifetimes
+from ..model.cohort import Cohort
+from .derived import QUANTITIES, Quantity, delta_bounds, error_of, value_and_loadings
+
+_PANELS_PER_CAUSE = 80
+
+CAUSE_QUANTITIES = {
+    "incidence": Quantity(
+        "time", lambda *_: np.empty(0), lambda x, _: -np.expm1(-np.exp(x)), lambda f, _: np.log(-np.log1p(-f))
+    ),
+    "time_lost": QUANTITIES["rmst"],
+    "survival": QUANTITIES["survival"],
+}
+
+
+def cause_estimates(quantity: str, cause: int, cohorts: Sequence[Cohort], times: Array) -> Array:
+    """Return a quantity, as times by subjects. `cause` is a position among the cohorts."""
+    result = np.empty((len(times), len(cohorts[0])))
+    for run, some, function in _runs(quantity, cause, cohorts, times):
+        result[:, run] = function([cohort.lifetimes() for cohort in some])
+    return result
+
+
+def cause_intervals(quantity: str, cause: int, cohorts: Sequence[Cohort], times: Array, alpha: float) -> Array:
+    """Return the estimate, error and bounds, each times by subjects."""
+    chosen, column = CAUSE_QUANTITIES[quantity], times[:, None]
+    result = np.empty((4, len(times), len(cohorts[0])))
+
+    def linked(function: Callable[..., Array], causes: list[Lifetimes], position: int, moved: Lifetimes) -> Array:
+        return chosen.link(function([*causes[:position], moved, *causes[position + 1 :]]), column)
+
+    with np.errstate(all="ignore"):
+        for run, some, function in _runs(quantity, cause, cohorts, times):
+            causes = [cohort.lifetimes() for cohort in some]
+            parts = [value_and_loadings(partial(linked, function, causes, k), one) for k, one in enumerate(some)]
+            error = error_of(np.concatenate([loadings for _, loadings in parts], axis=-1))
+            result[:, :, run] = delta_bounds(chosen, parts[0][0], error, column, alpha)
+    return result
+
+
+def _runs(
+    quantity: str, cause: int, cohorts: Sequence[Cohort], times: Array
+) -> Iterator[tuple[slice, list[Cohort], Callable[[Sequence[Lifetimes]], Array]]]:
+    """Yield runs of subjects, each with the quantity as a function of their causes' lifetimes."""
+    n_points = len(times) if quantity == "survival" else 2 * (len(times) + _PANELS_PER_CAUSE * len(cohorts))
+    for parts in zip(*(cohort.runs(n_points) for cohort in cohorts), strict=True):
+        some = [cohort for _, cohort in parts]
+        if quantity == "survival":
+            yield parts[0][0], some, lambda causes: np.prod([c.survival(times[:, None]) for c in causes], axis=0)
+        else:
+            panels = Panels.of([cohort.lifetimes() for cohort in some], times)
+            yield parts[0][0], some, partial(_integral, panels, int(quantity == "time_lost"), cause)
+
+
+def _integral(panels: Panels, which: int, cause: int, causes: Sequence[Lifetimes]) -> Array:
+    return panels.integrate(causes)[which][cause]

@@ -1,0 +1,26 @@
+"""The plot of competing causes' incidences."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
+
+from ..diagnostics.nonparametric import GroupCurves
+from .style import PALETTE, axes, plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def draw_incidences(groups: Sequence[Sequence[GroupCurves]], time_label: Any, ax: Axes | None) -> Axes:
+    """Draw fitted incidences over observed ones: a colour for each cause, and a dash pattern for each group."""
+    ax = axes(ax)
+    for causes, dashes in zip(groups, cycle(["-", "--", ":", "-."])):
+        for curves, colour in zip(causes, cycle(PALETTE)):
+            ax.step(curves.observed.times, curves.observed.values, where="post", color=colour, linewidth=0.8, alpha=0.7)
+            ax.plot(curves.times, curves.fitted, dashes, color=colour, linewidth=2, label=plain(curves.label))
+    ax.set(xlabel=plain(time_label), ylabel="Cumulative incidence", title="Fitted (thick) over Aalen–Johansen (thin)")
+    ax.set_ylim(bottom=0)
+    ax.legend(frameon=False, fontsize=9)
+    return ax
