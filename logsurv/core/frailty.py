@@ -19,7 +19,7 @@ from .lifetimes import LawLifetimes
 from .likelihood import Likelihood, Terms
 from .problem import Problem
 from .rows import LogRows
-from .terms import Cells
+from .terms import Cells, Position
 
 
 @dataclass(frozen=True)
@@ -45,25 +45,28 @@ class FrailtyLikelihood(Likelihood):
 
         earlier = np.cumsum(rows.exact, axis=1) - rows.exact
         rank = earlier - np.repeat(earlier[:, starts], sizes, axis=1)
-        hazard = within.cumulative_hazard(rows.point)
-        jet = rows.exact * (within.point_term(rows.point, rows.exact) + hazard + np.log1p(variance * rank))
-        sides: list[tuple[float, Jet, Any]] = [
-            (-1.0, hazard, np.add.reduceat(rows.exact.astype(float), starts, axis=1))
+        exact = rows.exact.astype(float)
+        sides: list[tuple[float, Position, Any, Any]] = [
+            (-1.0, within.at(rows.point, exact), 1.0, np.add.reduceat(exact, starts, axis=1))
         ]
         if rows.entry is not None:
-            sides.append((1.0, within.cumulative_hazard(rows.entry), 0.0))
+            entered = np.isfinite(rows.entry)
+            sides.append((1.0, within.at(np.where(entered, rows.entry, rows.point), None), entered, 0.0))
 
+        jet = np.log1p(variance * (rank * exact))
         coupling = np.zeros((shape[0], shape[1], shape[1]))
-        for sign, hazard, events in sides:
-            total = Jet.variable(np.add.reduceat(hazard.value, starts, axis=1), 0)
-            term = sign * _group_term(total, events, variance)
+        for sign, at, counted, events in sides:
+            hazard = counted * at.sweep.hazard()
+            term = sign * _group_term(Jet.variable(np.add.reduceat(hazard, starts, axis=1), 0), events, variance)
             # To first order each row answers for its own hazard, and for an even share of the rest.
-            jet = jet + spread(term.grad[0]) * Jet(0.0, hazard.grad, hazard.hess) + spread(term.value / sizes)
+            pull, gradient = spread(term.grad[0]) * hazard, at.gradient(hazard)
+            jet = jet + at.with_log_hazard(spread(term.value / sizes), pull, pull)
             if is_free:
-                mixed = {(i, last): spread(term.hess[0, last]) * entry for i, entry in hazard.grad.items()}
-                bend = {(last, last): spread(term.hess[last, last] / sizes)}
-                jet = jet + Jet(0.0, {last: spread(term.grad[last] / sizes)}, mixed | bend)
-            slopes = np.add.reduceat(by_row(hazard.grad, variables, shape), starts, axis=2)
+                mixed = spread(term.hess[0, last])
+                bends = {(i, last): mixed * entry for i, entry in gradient.items()}
+                bends[last, last] = spread(term.hess[last, last] / sizes)
+                jet = jet + Jet(0.0, {last: spread(term.grad[last] / sizes)}, bends)
+            slopes = np.add.reduceat(by_row(gradient, variables, shape), starts, axis=2)
             coupling += (slopes * (weight * term.hess[0, 0])[:, None]) @ slopes.mT
         return Terms(jet, variables, coupling)
 

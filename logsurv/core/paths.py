@@ -20,11 +20,13 @@ class PathLikelihood(Likelihood):
     """At any time a subject is where one with constant covariates and some other mu would be.
 
     That mu depends on the row's own and on one more variable, the age gathered in earlier rows.
-    `begin` and `pace` are the rows' beginnings and ``exp(-offset)``.
+    `begin` and `pace` are the rows' beginnings and ``exp(-offset)``. Where the next row `carries_on`, a row's
+    log survival cancels against that row's entry, and both are left out.
     """
 
     begin: Array = field(kw_only=True)
     pace: Array = field(kw_only=True)
+    carries_on: Array = field(kw_only=True)
 
     def terms(self, points: Array, rows: LogRows, run: slice) -> Terms:
         cells, variables = self.cells(points, run)
@@ -42,14 +44,18 @@ class PathLikelihood(Likelihood):
 
         at = equivalent_mu(rows.point)
         at_stop = Cells(self.law, [at.value, *others])
-        jet = at_stop.point_term(rows.point, rows.exact).substituted({0: at})
+        position = at_stop.at(rows.point, rows.exact.astype(float))
+        log_survival = np.where(self.carries_on[run], 0.0, -position.sweep.hazard())
+        jet = position.with_log_hazard(log_survival, log_survival, log_survival).substituted({0: at})
         jet = jet + rows.exact * (at - Jet.variable(mu, 0))
         if rows.background is not None:
             hazard = at_stop.cumulative_hazard(rows.point).substituted({0: at})
             jet = with_background(jet, hazard, rows.exact, rows.background)
         if rows.entry is not None:
-            at = equivalent_mu(rows.entry)
-            jet = jet + Cells(self.law, [at.value, *others]).cumulative_hazard(rows.entry).substituted({0: at})
+            entry = np.where(np.roll(self.carries_on[run], 1), -np.inf, rows.entry)
+            if np.isfinite(entry).any():
+                at = equivalent_mu(entry)
+                jet = jet + Cells(self.law, [at.value, *others]).cumulative_hazard(entry).substituted({0: at})
 
         if not variables or variables[0].number:
             return Terms(jet, variables)

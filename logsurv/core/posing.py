@@ -79,5 +79,16 @@ def _posed(problem: Problem, bases: Mapping[str, Basis]) -> Likelihood:
     if response.begin is not None and (mu.offset is not None or (mu.design is not None and mu.width)):
         pace = np.broadcast_to(1.0, len(response)) if mu.offset is None else np.exp(-mu.offset)
         starts = np.flatnonzero(response.first_rows)
-        return PathLikelihood(problem.law, rows, bases, starts, begin=response.begin, pace=pace)
+        carries_on = _carries_on(problem)
+        return PathLikelihood(problem.law, rows, bases, starts, begin=response.begin, pace=pace, carries_on=carries_on)
     return Likelihood(problem.law, rows, bases)
+
+
+def _carries_on(problem: Problem) -> Array:
+    """Mark the rows that the next takes up where they stop, with the same weight and with only mu changed."""
+    response, others = problem.response, [p for name, p in problem.subjects.parameters.items() if name != "mu"]
+    lower, entry, weight = map(np.atleast_2d, (response.lower, response.entries, response.weights))
+    joined = (lower[:, :-1] == entry[:, 1:]).all(axis=0) & (weight[:, :-1] == weight[:, 1:]).all(axis=0)
+    for values in (np.column_stack([part]) for p in others for part in (p.design, p.offset) if part is not None):
+        joined &= (values[:-1] == values[1:]).all(axis=1)
+    return np.append(joined, False) & ~response.last_rows & ~np.atleast_2d(response.failed).any(axis=0)

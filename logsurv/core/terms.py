@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._types import Array
+from ..families.chain import Sweep
 from ..families.jet import Jet, where
 from ..families.law import ErrorLaw
 from ..families.steps import LARGEST_DIFFERENTIABLE, flip
@@ -32,51 +33,141 @@ class Cells:
         total.grad[1] = total.grad[1] - exact
         return total
 
-    def log_cumulative_hazard(self, log_time: Array) -> Jet:
-        """Differentiate ``log(-log S)``."""
-        mu, log_sigma, *shapes = self.values
-        precision = np.exp(-log_sigma)
-        z = (log_time - mu) * precision
-        return in_location_scale(self.law.log_cumulative_hazard_jet(z, shapes), z, precision)
-
     def cumulative_hazard(self, log_time: Array) -> Jet:
         """Differentiate ``-log S``, which is zero at the origin."""
         started = np.isfinite(log_time)
-        x = self.log_cumulative_hazard(np.where(started, log_time, self.values[0]))
-        hazard = started * np.exp(np.minimum(x.value, LARGEST_DIFFERENTIABLE))
-        return x.compose(hazard, hazard, hazard)
+        at = self.at(np.where(started, log_time, self.values[0]), None)
+        hazard = started * at.sweep.hazard()
+        return at.with_log_hazard(hazard, hazard, hazard)
 
-    def log_chance_before(self, stop: Array) -> Jet:
-        """Differentiate ``log F``."""
-        return -np.exp(flip(self.log_cumulative_hazard(stop)))
+    def at(self, log_time: Array, exact: Array | None) -> Position:
+        """Run the law to the given times. `exact` is 1 for those whose log hazard is wanted, and otherwise 0."""
+        mu, log_sigma, *shapes = self.values
+        precision = np.exp(-log_sigma)
+        z = (log_time - mu) * precision
+        return Position(self.law.sweep(z, shapes, exact), z, precision, log_sigma)
 
-    def log_chance_between(self, start: Array, stop: Array) -> Jet:
-        """Differentiate ``log(S(start) - S(stop))``, as the log of a sum of two shares."""
-        ends = [self.log_cumulative_hazard(bound) for bound in (start, stop)]
-        log_chance = log_probability_between(ends[0].value, ends[1].value)
-        parts = []
-        for sign, x in zip((-1.0, 1.0), ends, strict=True):
-            hazard = np.exp(np.minimum(x.value, LARGEST_DIFFERENTIABLE))
-            slope = sign * np.exp(x.value - hazard - log_chance)
-            parts.append(x.compose(0.0, slope, slope * (1 - hazard)))
-        return (parts[0] + parts[1]).compose(log_chance, 1.0, -1.0)
+
+class Position(NamedTuple):
+    """A `Sweep` of some rows, whose derivatives come out in the variables of `Cells`."""
+
+    sweep: Sweep
+    z: Array
+    precision: Array
+    log_sigma: Array
+
+    def with_log_hazard(self, value: Any, first: Any, second: Any) -> Jet:
+        """Differentiate a function of the log cumulative hazard, plus the log hazard of the exact rows."""
+        total = in_location_scale(self.sweep.with_log_hazard(value, first, second), self.z, self.precision)
+        if (exact := self.sweep.exact) is not None:
+            total.value, total.grad[1] = total.value - exact * self.log_sigma, total.grad[1] - exact
+        return total
+
+    def gradient(self, first: Any) -> dict[int, Any]:
+        """Return the first derivatives of a function of the log cumulative hazard, given its own."""
+        return in_location_scale(Jet(0.0, self.sweep.gradient(first), {}), self.z, self.precision).grad
 
 
 def row_jet(cells: Cells, rows: LogRows) -> Jet:
     """Differentiate each row's log-likelihood, a batch by rows. Weights are not applied."""
-    if rows.bracketed is None and rows.entry is None and rows.latest is None:
-        return _point_terms(cells, rows.point, rows.exact, rows.background)
-    total = _Total(cells, rows.point)
-    pointed = True if rows.bracketed is None else ~rows.bracketed
-    total.add(1.0, pointed, _point_terms, rows.point, rows.exact, rows.background)
-    if rows.bracketed is not None:
-        total.jet.value += rows.constant
-        total.add_chance(1.0, rows.bracketed, rows.lower, rows.upper)
-    entry, latest = -np.inf if rows.entry is None else rows.entry, np.inf if rows.latest is None else rows.latest
-    total.add(1.0, np.isfinite(entry) & np.isinf(latest), Cells.cumulative_hazard, entry)
+    entry = rows.entry if rows.background is None and rows.latest is None else None
+    if rows.bracketed is None and entry is None:
+        jet = cells.point_term(rows.point, rows.exact)
+    else:
+        jet = _with_bounds(cells, rows, entry)
+    if rows.background is not None:
+        jet = with_background(jet, cells.cumulative_hazard(rows.point), rows.exact, rows.background)
     if rows.latest is not None:
-        total.add_chance(-1.0, True, entry, latest)
-    return total.jet
+        point, latest, lower = np.broadcast_arrays(
+            rows.point, rows.latest, -np.inf if rows.entry is None else rows.entry
+        )
+        never = np.zeros(point.shape, dtype=bool)
+        return jet - _with_bounds(cells, LogRows(point, never, bracketed=~never, lower=lower, upper=latest), None)
+    return jet if entry is rows.entry or rows.entry is None else jet + cells.cumulative_hazard(rows.entry)
+
+
+def _with_bounds(cells: Cells, rows: LogRows, entry: Array | None) -> Jet:
+    """Run the law once, over a time for every row followed by the lower bounds and entries of those that have one."""
+    last, n = rows.point, rows.point.shape[1]
+    ended = two_ended = np.zeros((1, n), dtype=bool)
+    counted: Any = 1.0
+    if rows.bracketed is not None and rows.lower is not None and rows.upper is not None:
+        ended, started = rows.bracketed & np.isfinite(rows.upper), rows.bracketed & np.isfinite(rows.lower)
+        last = np.where(ended, rows.upper, np.where(started, rows.lower, last))
+        two_ended, counted = ended & started, ended | started | ~rows.bracketed
+    closing, opening = np.flatnonzero(ended.any(axis=0)), np.flatnonzero(two_ended.any(axis=0))
+    entered = np.zeros((1, n), dtype=bool) if entry is None else np.isfinite(entry)
+    entering = np.flatnonzero(entered.any(axis=0))
+    # The last column is a placeholder, from which rows with no further time take zeros.
+    order = np.concatenate([np.arange(n), opening, entering, [0]])
+    of_lower, of_entry = slice(n, n + len(opening)), slice(n + len(opening), -1)
+    times = last.take(order, axis=1)
+    if len(opening):
+        times[:, of_lower] = np.where(two_ended, rows.lower, last).take(opening, axis=1)  # type: ignore[arg-type]
+    if len(entering):
+        at_entry = np.where(entered, entry, last).take(entering, axis=1)  # type: ignore[arg-type]
+        times = times if len(times) >= len(at_entry) else times.repeat(len(at_entry), axis=0)
+        times[:, of_entry] = at_entry
+    exact = None
+    if rows.exact.any():
+        exact = np.zeros((len(rows.exact), len(order)))
+        exact[:, :n] = rows.exact
+    values = [values if values.shape[1] == 1 else values.take(order, axis=1) for values in cells.values]
+    at = Cells(cells.law, values).at(times, exact)
+
+    x = np.minimum(at.sweep.x, LARGEST_DIFFERENTIABLE)
+    hazard = np.exp(x)
+    value, first = np.zeros((2, *x.shape))
+    value[:, :n] = first[:, :n] = -hazard[:, :n] * counted
+    value[:, of_entry] = first[:, of_entry] = hazard[:, of_entry] * entered.take(entering, axis=1)
+    second = first.copy()
+    if len(closing):
+        places, stop, chosen = np.searchsorted(closing, opening), x.take(closing, axis=1), ended.take(closing, axis=1)
+        start, at_start = np.full(stop.shape, -np.inf), np.zeros(stop.shape)
+        start[:, places] = np.where(two_ended.take(opening, axis=1), x[:, of_lower], -np.inf)
+        at_start[:, places] = hazard[:, of_lower] * two_ended.take(opening, axis=1)
+        at_stop = hazard.take(closing, axis=1)
+        log_chance, falling, rising = _log_chance(start, stop, at_start, at_stop)
+        for target, part in ((value, log_chance), (first, rising), (second, rising * (1 - at_stop))):
+            target[:, closing] = part if len(chosen) == 1 else np.where(chosen, part, target[:, closing])
+        first[:, of_lower] = falling.take(places, axis=1)
+        second[:, of_lower] = first[:, of_lower] * (1 - hazard[:, of_lower])
+
+    jet = at.with_log_hazard(value, first, second)
+    jet.hess = {(i, j): jet.hess.get((i, j), 0.0) for i in jet.grad for j in jet.grad if i <= j}
+    stack = np.empty((1 + len(jet.grad) + len(jet.hess), *x.shape))
+    for layer, part in zip(stack, [jet.value, *jet.grad.values(), *jet.hess.values()], strict=True):
+        layer[...] = part
+    stack[..., -1] = 0.0
+    total = _plus(stack[..., :n], stack, opening, of_lower.start)
+    if len(closing):
+        # The log of a difference bends by the square of its own gradient.
+        slopes = dict(zip(jet.grad, total[1:], strict=False))
+        own = {i: slope * ended for i, slope in slopes.items()}
+        for (i, j), layer in zip(jet.hess, total[1 + len(slopes) :], strict=True):
+            layer -= own[i] * slopes[j]
+    total = _plus(total, stack, entering, of_entry.start)
+    grad, hess = zip(jet.grad, total[1:], strict=False), zip(jet.hess, total[1 + len(jet.grad) :], strict=True)
+    return Jet(total[0] if rows.constant is None else total[0] + rows.constant, dict(grad), dict(hess))
+
+
+def _log_chance(start: Array, stop: Array, at_start: Array, at_stop: Array) -> tuple[Array, Array, Array]:
+    """Return ``log(S(start) - S(stop))`` and its two slopes, from log cumulative hazards and their exponentials."""
+    share = -np.expm1(start - stop)
+    added = np.maximum(at_stop * share, 1e-300)
+    reduced = -np.expm1(-added) / added * share
+    return stop + np.log(reduced) - at_start, -np.exp(start - stop) / reduced, np.exp(-added) / reduced
+
+
+def _plus(total: Array, stack: Array, rows: Array, first: int) -> Array:
+    """Add to some rows the columns of `stack` from `first` on. Gathering is much faster than scattering."""
+    if not len(rows):
+        return total
+    sources = np.full(total.shape[-1], stack.shape[-1] - 1)
+    sources[rows] = np.arange(first, first + len(rows))
+    gathered = stack.take(sources, axis=-1, mode="clip")
+    gathered += total
+    return gathered
 
 
 def log_probability_between(start: Any, stop: Any) -> Any:
@@ -104,42 +195,3 @@ def in_location_scale(jet: Jet, z: Array, precision: Array) -> Jet:
 def with_background(term: Any, cumulative_hazard: Jet, exact: Array, log_background: Array) -> Jet:
     """Add to the density of each death that of dying from other causes, having been spared by the disease."""
     return where(exact, np.logaddexp(term, log_background - cumulative_hazard), term)
-
-
-def _point_terms(cells: Cells, log_time: Array, exact: Array, log_background: Array | None) -> Jet:
-    term = cells.point_term(log_time, exact)
-    if log_background is None:
-        return term
-    return with_background(term, cells.cumulative_hazard(log_time), exact, log_background)
-
-
-class _Total:
-    """A sum of terms, each evaluated only on the cells that have it."""
-
-    def __init__(self, cells: Cells, like: Array) -> None:
-        self.cells, size = cells, len(cells.values)
-        self.shape = np.broadcast_shapes(like.shape, *(values.shape for values in cells.values))
-        pairs = [(i, j) for i in range(size) for j in range(i, size)]
-        value, *entries = np.zeros((1 + size + len(pairs), *self.shape))
-        self.jet = Jet(value, dict(enumerate(entries[:size])), dict(zip(pairs, entries[size:], strict=True)))
-
-    def add(self, sign: float, chosen: Any, term: Any, *arguments: Any) -> None:
-        if not np.any(chosen):
-            return
-        places: Any = slice(None) if np.all(chosen) else np.flatnonzero(np.broadcast_to(chosen, self.shape))
-
-        def picked(values: Any) -> Any:
-            if values is None or np.size(values) == 1:
-                return None if values is None else np.ravel(values)
-            return np.broadcast_to(values, self.shape).ravel()[places]
-
-        part = term(Cells(self.cells.law, [picked(v) for v in self.cells.values]), *map(picked, arguments))
-        targets = [self.jet.value, *(self.jet.grad[i] for i in part.grad), *(self.jet.hess[ij] for ij in part.hess)]
-        for target, entry in zip(targets, [part.value, *part.grad.values(), *part.hess.values()], strict=True):
-            target.ravel()[places] += entry if sign > 0 else -entry
-
-    def add_chance(self, sign: float, chosen: Any, lower: Any, upper: Any) -> None:
-        """Add the log chance of each interval that has a finite end."""
-        ended = chosen & np.isfinite(upper)
-        self.add(sign, ended & np.isinf(lower), Cells.log_chance_before, upper)
-        self.add(sign, ended & np.isfinite(lower), Cells.log_chance_between, lower, upper)

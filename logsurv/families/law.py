@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from .._types import Array
-from .chain import sweep
+from .chain import Sweep
 from .jet import Jet
 from .shape import Shape
-from .steps import Flip, Negate, Shift, Step, flip
+from .steps import Flip, Negate, Shift, Step, WholeLaw, flip
 from .structures import STRUCTURES
 from .warps import Stretch
 
@@ -225,11 +225,20 @@ class ErrorLaw:
 
         Variable 0 is z, and the shapes follow in order.
         """
-        return sweep(self._chain, z, self._named(shapes), self._numbers, exact)
+        if len(self._chain) == 1 and isinstance(step := self._chain[0], WholeLaw):
+            return step.log_likelihood_jet(z, self._named(shapes), self._numbers, exact)
+        sweep = self.sweep(z, shapes, exact)
+        log_survival = -sweep.hazard()
+        return sweep.with_log_hazard(log_survival, log_survival, log_survival)
 
     def log_cumulative_hazard_jet(self, z: Any, shapes: LinkedShapes) -> Jet:
         """Differentiate ``log(-log S)``, with variables as in `log_likelihood_jet`."""
-        return sweep(self._chain, z, self._named(shapes), self._numbers, None)
+        sweep = self.sweep(z, shapes, None)
+        return sweep.with_log_hazard(sweep.x, 1.0, 0.0)
+
+    def sweep(self, z: Any, shapes: LinkedShapes, exact: Any) -> Sweep:
+        """Run the chain, to differentiate any function of its result with variables as in `log_likelihood_jet`."""
+        return Sweep(self._chain, z, self._named(shapes), self._numbers, exact)
 
     def quantile_derivatives(self, log_cumulative_hazard: Any, shapes: LinkedShapes) -> tuple[Array, Array, Array]:
         """Return `quantile` with its gradient and Hessian in the shapes, which take the last axes."""

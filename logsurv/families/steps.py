@@ -46,6 +46,14 @@ class Step:
         raise NotImplementedError
 
 
+class WholeLaw(Step):
+    """A step whose density is much cheaper than its tail, which pays where it is a law's only step."""
+
+    def log_likelihood_jet(self, z: Any, shapes: ShapeValues, numbers: Mapping[str, int], exact: Any) -> Jet:
+        """Return the law's `log_likelihood_jet`; `numbers` gives the variable of each free shape."""
+        raise NotImplementedError
+
+
 class PlainStep(Step):
     """A step without shapes, defined by its `local` derivatives."""
 
