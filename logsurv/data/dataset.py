@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -13,16 +13,18 @@ import pandas as pd
 from .._types import Array
 from ..core.grid import Grid
 from ..core.response import Response
-from ..messages import Option
+from ..messages import Note, Option
 from .columns import Column
 from .design import ColumnDesign, Design, kept_covariates
-from .errors import DataError, column_of, listing, refuse, rows_of
+from .durations import settled
+from .errors import DataError, column_of, listing, refuse
 from .formula import FormulaDesign, FormulaPlan
 from .frames import as_pandas
+from .missing import check_drop, complete_rows
+from .outcome import Coding, doubts_about_outcome
 from .request import Request
 from .roles import Roles
 from .rounding import coarse_grid
-from .start_stop import in_time_order
 
 # The designs of the formula and of plain ancillary covariates. Any other goes by the name of its parameter.
 MAIN, SPREAD = "formula", "sigma"
@@ -49,7 +51,7 @@ class Recipe:
 
     def read(self, df: pd.DataFrame) -> Dataset:
         """Read a frame that has outcomes, such as held-out rows."""
-        df, kept = _complete_rows(as_frame(df), self.roles, self.columns, self.missing)
+        df, kept = complete_rows(as_frame(df), self.roles, self.columns, self.missing)
         return _assemble(self, df, kept, self.roles.response(df, training=False), self.matrices(df))
 
 
@@ -58,6 +60,7 @@ class Dataset:
     """The arrays of one frame. `kept` marks the frame's complete rows, if any were dropped.
 
     Start-stop rows are put in order. `unit_labels` gives each row's subject or frailty group, if it has one.
+    Training rows have `coding`, which says how their outcome was read, and `notes`, the doubts about that.
     """
 
     recipe: Recipe
@@ -69,6 +72,8 @@ class Dataset:
     clusters: Array | None
     covariates: Mapping[Hashable, Any] = field(repr=False)
     unit_labels: pd.Index | None = None
+    coding: Coding = field(default_factory=Coding)
+    notes: tuple[Note, ...] = ()
 
     @cached_property
     def grid(self) -> Grid | None:
@@ -101,7 +106,8 @@ class Dataset:
         matrices = {name: matrix[rows] for name, matrix in self.matrices.items()}
         covariates = {name: values[rows] for name, values in self.covariates.items()}
         response = self.response.take(rows)
-        return Dataset(self.recipe, self.index[rows], None, response, matrices, offset, clusters, covariates, labels)
+        arrays = (response, matrices, offset, clusters, covariates, labels)
+        return Dataset(self.recipe, self.index[rows], None, *arrays, self.coding)
 
     def frame(self) -> pd.DataFrame:
         """Return the covariates, and any offset, as a frame."""
@@ -158,17 +164,23 @@ def prepare(df: pd.DataFrame, request: Request, intercept: bool = True, spread_a
         elif source:
             plans[name] = plans[MAIN]
     used = dict.fromkeys(name for planned in plans.values() for name in planned.column_names)
-    if clash := [name for name in roles.outcome if name in used]:
+    outcome = roles.outcome if roles.origin_col is None else roles.outcome + roles.time_columns
+    if clash := [name for name in dict.fromkeys(outcome) if name in used]:
         raise DataError(f"Column {listing(clash)} describes the outcome, so it cannot be a covariate. Leave it out.")
 
-    df, kept = _complete_rows(df, roles, used, missing)
-    response = roles.response(df)
+    roles = settled(roles, df)
+    given, (df, kept) = df, complete_rows(df, roles, used, missing)
+    response, scale = roles.response(df), 1.0
+    notes = () if kept is None else tuple(check_drop(given, roles, used, kept))
     _check_informative(response, roles)
     if request.robust and response.weight is not None:
-        response = replace(response, weight=response.weight / response.weight[response.first_rows].mean())
+        scale = float(response.weight[response.first_rows].mean())
+        response = replace(response, weight=response.weight / scale)
     built = {key: planned.build(df) for key, planned in {id(planned): planned for planned in plans.values()}.items()}
     recipe = Recipe(roles, {name: built[id(planned)][0] for name, planned in plans.items()}, missing)
-    return _assemble(recipe, df, kept, response, {name: built[id(planned)][1] for name, planned in plans.items()})
+    dataset = _assemble(recipe, df, kept, response, {name: built[id(planned)][1] for name, planned in plans.items()})
+    coding = Coding.of(df, roles, scale)
+    return replace(dataset, coding=coding, notes=(*notes, *doubts_about_outcome(roles, coding, dataset.covariates)))
 
 
 def _by_parameter(ancillary: Any, spread_as_main: bool) -> dict[str, Any]:
@@ -217,31 +229,9 @@ def _covariate_names(df: pd.DataFrame, roles: Roles) -> list[Hashable]:
         return sorted(names, key=str)
 
 
-def _complete_rows(
-    df: pd.DataFrame, roles: Roles, covariates: Iterable[Hashable], missing: str
-) -> tuple[pd.DataFrame, Array | None]:
-    marks = roles.missing(df) | {name: column_of(df, name).isna().to_numpy() for name in covariates}
-    marks = {name: mark for name, mark in marks.items() if mark.any()}
-    kept = None
-    if marks:
-        places = "; ".join(f"column {name!r} in {rows_of(df.index, mark)}" for name, mark in marks.items())
-        if missing == "raise":
-            remedy = ("Fill them in, or pass ", Option("missing", "drop"), " to leave those rows out.")
-            raise DataError(f"Values are missing: {places}.", *remedy, kind="missing")
-        kept = ~np.any(list(marks.values()), axis=0)
-        if roles.id_col is not None:
-            # A subject with one row gone would seem to have been censored, or to have had other covariates.
-            kept &= ~df[roles.id_col].isin(df[roles.id_col][~kept]).to_numpy()
-        if not kept.any():
-            raise DataError(f"Every row has a missing value: {places}. Fill them in, or use fewer covariates.")
-        df = df[kept]
-    if not len(df):
-        raise DataError("The data have no rows.")
-    return df if roles.id_col is None else in_time_order(df, roles.id_col, roles.entry_col), kept
-
-
 def _check_informative(response: Response, roles: Roles) -> None:
     name = roles.upper_bound_col if roles.censoring == "interval" else roles.event_col
+    name = roles.duration_col if name is None else name
     if not response.failed.any():
         raise DataError(
             f"Column {name!r} shows no events: every row is right-censored, so no lifetime can be estimated.",

@@ -19,6 +19,9 @@ class Recording(TypedDict, total=False):
     truncation_col: Hashable
     frailty_col: Hashable
     time_unit: str | None
+    origin_col: Hashable
+    date_order: str | None
+    follow_up_col: Hashable
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,10 @@ from ..core.response import Response
 from ..messages import Option
 from .columns import finite_numbers, numbers
 from .combinations import check_combination
+from .dates import DATE_ORDERS
+from .durations import elapsed, recorded_times, split_marks, with_numeric_paths
 from .errors import DataError, column_of, refuse
-from .events import read_events
+from .events import read_events, statuses
 from .rounding import check_rounding, rounded
 from .start_stop import along_subjects
 
@@ -44,6 +46,9 @@ class Roles:
     frailty_col: Hashable = None
     id_col: Hashable = None
     time_unit: str | None = None
+    origin_col: Hashable = None
+    date_order: str | None = None
+    follow_up_col: Hashable = None
 
     def __post_init__(self) -> None:
         if self.censoring != "interval" and self.duration_col is None:
@@ -54,26 +59,46 @@ class Roles:
             )
         if self.event_col is not None and self.event_col == self.duration_col:
             raise DataError(f"Column {self.event_col!r} is given as both the duration and the event. Name two columns.")
+        self._check_clock()
         check_rounding(self.resolution, self.rounding)
         check_combination(self)
+
+    def _check_clock(self) -> None:
+        if self.time_unit is not None and not (isinstance(self.time_unit, str) and self.time_unit.strip()):
+            raise DataError("", Option("time_unit"), f" must be a word such as 'days', not {self.time_unit!r}.")
+        if self.date_order not in (None, *DATE_ORDERS):
+            raise DataError("", Option("date_order"), f" must be 'dmy', 'mdy' or 'ymd', not {self.date_order!r}.")
+        if self.origin_col is not None and self.origin_col in self.outcome:
+            raise DataError(
+                f"Column {self.origin_col!r} is given as both the origin and the outcome. Name two columns."
+            )
+        if self.follow_up_col is not None and (self.censoring != "right" or self.id_col is not None):
+            reason = " is for right-censored data with one row for each subject."
+            raise DataError("", Option("follow_up_col"), reason, kind="combination")
 
     @property
     def outcome(self) -> list[Hashable]:
         """The columns that can never be covariates."""
-        names = (self.duration_col, self.event_col, self.lower_bound_col, self.upper_bound_col)
+        names = (self.duration_col, self.event_col, self.lower_bound_col, self.upper_bound_col, self.follow_up_col)
         return [name for name in names if name is not None]
 
     @property
     def columns(self) -> list[Hashable]:
         """Every column with a role."""
         names = [self.entry_col, self.weights_col, self.cluster_col, self.offset_col]
-        names += [self.background_hazard_col, self.truncation_col, self.frailty_col, self.id_col]
+        names += [self.background_hazard_col, self.truncation_col, self.frailty_col, self.id_col, self.origin_col]
         return self.outcome + [name for name in names if name is not None]
+
+    @property
+    def time_columns(self) -> list[Hashable]:
+        """The columns that count from the origin."""
+        names = [name for name in (*self.outcome, self.entry_col, self.truncation_col) if name != self.event_col]
+        return [name for name in names if name is not None]
 
     @property
     def time_label(self) -> str:
         """What to call time on an axis: the column, with the unit if there is one."""
-        plain = self.id_col is None and self.duration_col is not None
+        plain = self.id_col is None and self.origin_col is None and self.duration_col is not None
         name, unit = str(self.duration_col) if plain else "time", self.time_unit
         return name if unit is None or unit.casefold() in name.casefold() else f"{name} ({unit})"
 
@@ -83,7 +108,22 @@ class Roles:
         if self.censoring == "interval":
             both = marks[self.lower_bound_col] & marks[self.upper_bound_col]
             marks[self.lower_bound_col] = marks[self.upper_bound_col] = both
+        if self.follow_up_col is not None:
+            # The last follow-up of a subject who died is not its time of death.
+            died = self.event_col is not None and statuses(df[self.event_col], self.event_value) == 1
+            marks[self.duration_col] = marks[self.duration_col] & (marks.pop(self.follow_up_col) | died)
         return marks
+
+    def statuses(self, df: pd.DataFrame) -> Array:
+        """Return 1 for each event, 0 for each censored row and NaN if unclear, in a frame that may lack values."""
+        if self.censoring == "interval":
+            unknown, upper = self.missing(df)[self.upper_bound_col], df[self.upper_bound_col]
+            return np.where(unknown, np.nan, ~(upper.isna() | upper.isin([np.inf])).to_numpy())
+        if self.event_col is not None:
+            return statuses(df[self.event_col], self.event_value)
+        column, marks = split_marks(df[self.duration_col])
+        followed = self.follow_up_col is not None and df[self.follow_up_col].notna().to_numpy()
+        return np.where(column.isna(), np.where(followed, 0.0, np.nan), 1.0 if marks is None else marks <= 0)
 
     def response(self, df: pd.DataFrame, training: bool = True) -> Response:
         """Check the outcome columns of a frame without missing values, and return its response."""
@@ -93,9 +133,9 @@ class Roles:
         if self.resolution is not None:
             response = rounded(response, self.resolution, self.rounding or "nearest", df[self._time_col])
         if self.entry_col is not None:
-            response = _entered(response, df[self.entry_col])
+            response = _entered(response, self._elapsed(df, self.entry_col))
         if self.truncation_col is not None:
-            response = _truncated(response, df[self.truncation_col])
+            response = _truncated(response, self._elapsed(df, self.truncation_col))
         if self.weights_col is not None:
             weight = finite_numbers(df[self.weights_col]).copy()
             refuse(df[self.weights_col], weight <= 0, "is not positive", "Correct or drop those rows.")
@@ -106,7 +146,10 @@ class Roles:
             response = replace(response, background=background)
         if self.frailty_col is not None:
             response = replace(response, group=pd.factorize(df[self.frailty_col])[0])
-        return response if self.id_col is None else along_subjects(response, df, self)
+        return response if self.id_col is None else along_subjects(response, with_numeric_paths(self, df), self)
+
+    def _elapsed(self, df: pd.DataFrame, name: Hashable) -> pd.Series:
+        return elapsed(self, df, df[name])
 
     @property
     def _time_col(self) -> Hashable:
@@ -121,19 +164,33 @@ class Roles:
         return finite_numbers(column).copy()
 
     def _durations(self, df: pd.DataFrame, events: Array | None) -> tuple[Array, Array]:
-        column = df[self.duration_col]
-        times = numbers(column)
-        events = np.ones(len(df), dtype=bool) if events is None else events
+        column, marks = recorded_times(self, df, events)
+        times, sides = column.to_numpy(), self._sides(column, events, marks)
         refuse(column, times < 0, "is negative", "Durations are times since the origin; correct or drop those rows.")
         refuse(column, np.isinf(times), "is infinite", "Give the last time seen, and mark those rows as censored.")
-        self._refuse_zeros(column, (times == 0) & events)
-        refuse(column, (times == 0) & ~events & (self.censoring == "left"), "has an event before time 0", _BEFORE_ZERO)
-        if self.censoring == "left":
-            return np.where(events, times, 0.0), times.copy()
-        return times.copy(), np.where(events, times, np.inf)
+        self._refuse_zeros(column, (times == 0) & (sides == 0))
+        refuse(column, (times == 0) & (sides < 0), "has an event before time 0", _BEFORE_ZERO)
+        return np.where(sides < 0, 0.0, times), np.where(sides > 0, np.inf, times)
+
+    def _sides(self, column: pd.Series, events: Array | None, marks: Array | None) -> Array:
+        """Return 1 where the lifetime exceeds the time, -1 where it falls short of it, and 0 where it is exact."""
+        side = np.int8(-1 if self.censoring == "left" else 1)
+        sides = np.zeros(len(column), np.int8) if events is None else side * ~events
+        if marks is None:
+            return sides
+        if events is not None:
+            # An event may be known only to lie before its time, so "<5" goes with an event as well.
+            clash = np.where(events, marks > 0, marks == -side)
+            remedy = ("Correct one of them, or leave ", Option("event_col"), " out.")
+            refuse(column, clash, f"has a mark that contradicts {self.event_col!r}", *remedy)
+        if (marks < 0).any():
+            if self.id_col is not None:
+                refuse(column, marks < 0, "is left-censored", "Start-stop rows cannot be.")
+            check_combination(replace(self, censoring="left", follow_up_col=None))
+        return np.where(marks == 0, sides, marks)
 
     def _bounds(self, df: pd.DataFrame, events: Array | None) -> tuple[Array, Array]:
-        low, high = df[self.lower_bound_col], df[self.upper_bound_col]
+        low, high = self._elapsed(df, self.lower_bound_col), self._elapsed(df, self.upper_bound_col)
         lower, upper = numbers(low), numbers(high)
         lower, upper = np.where(np.isnan(lower), 0.0, lower), np.where(np.isnan(upper), np.inf, upper)
         refuse(low, (lower < 0) | np.isinf(lower), "is negative or infinite", "Use 0 for a left-censored row.")

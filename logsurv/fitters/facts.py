@@ -29,6 +29,7 @@ class Facts(FitterState):
     weights_col = _role("weights_col")
     cluster_col = _role("cluster_col")
     offset_col = _role("offset_col")
+    time_unit = _role("time_unit")
 
     @property
     def notes_(self) -> tuple[str, ...]:

@@ -59,10 +59,11 @@ class Fitting(FitterState):
         df : DataFrame
             One row for each subject. It is not changed.
         duration_col : str
-            The time of the event or of censoring.
+            The time of the event or of censoring: numbers, time spans, or dates with `origin_col`.
+            ``34+`` and ``>60`` are right-censored, and ``<5`` is left-censored.
         event_col : str, optional
-            Whether the event was seen: 1/0, true/false, yes/no, dead/alive or
-            event/censored. Without it every row is an event.
+            Whether the event was seen: 1/0, true/false, yes/no, or words such as dead/alive and
+            F/S. Without it every row is an event.
         ancillary : bool, str, DataFrame or dict, optional
             Covariates of log sigma: True for those of the location, a formula, or a frame of them.
             A dict gives them for any parameter, as in ``{"cure": "grade", "sigma": "age"}``.
@@ -105,6 +106,14 @@ class Fitting(FitterState):
             The latest time at which each event would have been seen (right truncation).
         frailty_col : str, optional
             Groups whose hazards share a gamma frailty.
+        time_unit : str, optional
+            Dates and time spans are converted to it, by default to "days". For numbers it is their label.
+        origin_col : str, optional
+            The date from which each subject's time counts. `duration_col` then holds the end date.
+        date_order : {"dmy", "mdy", "ymd"}, optional
+            For dates in text that leave it open, such as 01/02/2020.
+        follow_up_col : str, optional
+            The times of censored rows, where `duration_col` has only those of events.
 
         Returns
         -------

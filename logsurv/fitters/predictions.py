@@ -12,8 +12,13 @@ import pandas as pd
 from .._types import Array
 from ..core.lifetimes import Lifetimes
 from ..data.dataset import as_frame, with_ancillary
+from ..data.dates import holds_dates
+from ..data.durations import elapsed
+from ..data.errors import DataError, rows_of
 from ..data.frames import as_pandas
 from ..data.limits import check_prediction_size
+from ..data.units import as_series, as_times
+from ..messages import Note, Option, Phrase, carrying
 from ..model.cohort import Cohort
 from ..model.views import LifeTable
 from .state import FitterState
@@ -33,9 +38,10 @@ class Predictions(FitterState):
             The subjects' covariates. After `fit_time_varying`, start-stop rows give each subject a path,
             whose last covariates hold for ever.
         times : array, optional
-            By default `timeline`.
+            By default `timeline`. Time spans are converted to the fit's `time_unit`.
         conditional_after : float or array, optional
-            How long each subject has already survived. The clock restarts there.
+            How long each subject has already survived. The clock restarts there. A Series is matched
+            to the subjects by its index. Dates count from each subject's `origin_col`.
         ancillary : DataFrame, optional
             Covariates of sigma that `df` lacks.
 
@@ -75,7 +81,7 @@ class Predictions(FitterState):
         Series
         """
         cohort = self._cohort(df, ancillary, conditional_after)
-        return pd.Series(cohort.lifetimes().percentile(probabilities(p)), cohort.index)
+        return pd.Series(cohort.lifetimes().percentile(probabilities(p)), cohort.index, name=self._unit)
 
     def predict_median(self, df: pd.DataFrame, *, ancillary: Any = None, conditional_after: Any = None) -> pd.Series:
         """Predict the median lifetime; see `predict_percentile`."""
@@ -94,7 +100,7 @@ class Predictions(FitterState):
         Series
         """
         cohort = self._cohort(df, ancillary, conditional_after)
-        return pd.Series(cohort.lifetimes().mean(), cohort.index)
+        return pd.Series(cohort.lifetimes().mean(), cohort.index, name=self._unit)
 
     def with_life_table(
         self,
@@ -142,34 +148,66 @@ class Predictions(FitterState):
         # lifelines' helpers ask for this.
         return self._model.typical_subject()
 
+    @property
+    def _unit(self) -> str | None:
+        return self._model.lead.recipe.roles.time_unit
+
     def _cohort(self, df: Any, ancillary: Any = None, conditional_after: Any = None) -> Cohort:
-        cohort = self._model.cohort(with_ancillary(as_frame(df), ancillary), self._view)
-        after = self._times(0.0 if conditional_after is None else conditional_after, "conditional_after")
+        df = with_ancillary(as_frame(df), ancillary)
+        cohort = self._model.cohort(df, self._view)
+        after = 0.0 if conditional_after is None else _matched(conditional_after, cohort.index)
+        if holds_dates(dates := as_series(after, "conditional_after")) and len(dates) in (1, len(df)):
+            after = self._since_origin(dates, df) if len(df) == len(cohort) else dates
+        after = self._times(after, "conditional_after")
         if len(after) not in (1, len(cohort)) or np.isinf(after).any():
             raise ValueError(f"conditional_after needs one finite time, or one for each of the {len(cohort)} subjects.")
         return replace(cohort, after=np.broadcast_to(after, len(cohort)))
 
     def _times(self, times: Any, name: str = "times") -> Array:
         """Return the given times as a flat array, or else the default ones."""
-        return not_negative(self._model.lead.timeline if times is None else times, name)
+        return not_negative(self._model.lead.timeline if times is None else times, name, self._unit)
+
+    def _since_origin(self, dates: pd.Series, df: pd.DataFrame) -> pd.Series:
+        """Count one date, or one for each row, from the rows' origins. Without those the dates come back."""
+        roles = self._model.lead.recipe.roles
+        if roles.origin_col is None or roles.origin_col not in df.columns:
+            return dates
+        return elapsed(roles, df, dates.iloc[np.arange(len(df)) % len(dates)].set_axis(df.index))
 
     def _curves(
         self, curve: Callable[[Lifetimes, Array], Array], df: Any, times: Any, conditional_after: Any, ancillary: Any
     ) -> pd.DataFrame:
+        origin_col, df = self._model.lead.recipe.roles.origin_col, as_frame(df)
+        if times is not None and origin_col in df.columns and df[origin_col].nunique(dropna=False) == 1:
+            dates = as_series(times, "times")
+            times = self._since_origin(dates, df.iloc[np.zeros(len(dates), int)]) if holds_dates(dates) else times
         times = self._times(times)
-        check_prediction_size(len(times), len(as_frame(df)))
+        check_prediction_size(len(times), len(df))
         cohort = self._cohort(df, ancillary, conditional_after)
         values = np.empty((len(times), len(cohort)), order="F")
         for run, some in cohort.runs(len(times) // 4):
             values[:, run] = curve(some.lifetimes(), times[:, None])
-        return pd.DataFrame(values, index=times, columns=cohort.index, copy=False)
+        return pd.DataFrame(values, index=pd.Index(times, name=self._unit), columns=cohort.index, copy=False)
 
 
-def not_negative(values: Any, name: str) -> Array:
-    """Return one time or several as a flat array."""
-    times = np.array(values, dtype=float).ravel()
+def _matched(times: Any, subjects: pd.Index) -> Any:
+    """Put a Series in the order of the subjects."""
+    if not isinstance(times, pd.Series) or len(times) == 1 or times.index.equals(subjects):
+        return times
+    remedy = "Give it the subjects' index, or pass an array to match by position."
+    if not times.index.is_unique:
+        raise DataError("The index of conditional_after has repeated labels, and is not that of the subjects.", remedy)
+    if (absent := ~subjects.isin(times.index)).any():
+        raise DataError(f"conditional_after is matched by index, and lacks {rows_of(subjects, absent)}.", remedy)
+    return times.loc[subjects]
+
+
+def not_negative(values: Any, name: str, unit: str | None = None) -> Array:
+    """Return one time or several as a flat array. Time spans are converted to `unit`."""
+    times = as_times(values, name, unit)
     if not (times >= 0).all():
-        raise ValueError(f"{name} must be zero or more, but has {times[~(times >= 0)][0]}.")
+        problem = f" must be zero or more, but has {times[~(times >= 0)][0]}."
+        raise carrying(ValueError, Note("data", "", Phrase(name, Option(name).worded("command")), problem))
     return times
 
 
@@ -177,5 +215,6 @@ def probabilities(p: Any) -> Array:
     """Return one survival probability or several as a flat array."""
     values = np.array(p, dtype=float).ravel()
     if not ((values >= 0) & (values <= 1)).all():
-        raise ValueError(f"p is a survival probability, between 0 and 1; got {p}.")
+        problem = f" is a survival probability, between 0 and 1; got {p}."
+        raise carrying(ValueError, Note("data", "", Phrase("p", "--p"), problem))
     return values

@@ -154,6 +154,7 @@ def _about_data(model: FittedModel) -> Iterator[Note]:
     if dataset.kept is not None:
         whole = ", with all rows of their subjects" * (roles.id_col is not None)
         yield Note("data", f"Dropped {dataset.n_dropped:,} of {len(dataset.kept):,} rows for missing values{whole}.")
+    yield from dataset.notes
     if dataset.grid is not None:
         yield _about_rounding(dataset.grid.resolution, roles)
     if weight is not None and not model.robust and (weight != np.round(weight)).any():

@@ -16,6 +16,7 @@ from ..core.combined import mixed
 from ..core.lifetimes import Lifetimes
 from ..core.values import row_log_likelihoods
 from ..data.dataset import Dataset
+from ..data.durations import with_numeric_paths
 from ..data.start_stop import covariate_paths
 from ..messages import Note
 from .cohort import Cohort, Member
@@ -60,7 +61,7 @@ class Model(ABC):
     def cohort(self, df: pd.DataFrame, view: View | None = None) -> Cohort:
         """Read the subjects of a frame. For a fit to start-stop rows, such rows are covariate paths."""
         view, roles = view or View(), self.lead.recipe.roles
-        df, index, begin = covariate_paths(df, roles)
+        df, index, begin = covariate_paths(with_numeric_paths(roles, df), roles)
         recipes = {id(fit.recipe): fit.recipe for _, fit in self.members}
         matrices, offset = {key: recipe.matrices(df) for key, recipe in recipes.items()}, roles.offset(df)
         members = []

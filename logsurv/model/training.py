@@ -18,6 +18,7 @@ from ..data.dataset import SPREAD, Dataset, prepare
 from ..data.design import INTERCEPT, constant_column
 from ..data.errors import DataError, listing, suggestion
 from ..data.request import Request
+from ..data.units import as_times
 from ..messages import Note, Option, Phrase, carrying
 from .family import Family
 from .layout import Layout, unused_designs
@@ -97,7 +98,9 @@ class Specification:
             n_dropped=dataset.n_dropped,
             log_jacobian=float(response.log_jacobian()),
             training=Training(dataset, problem, settings),
-            known={} if request.timeline is None else {"timeline": np.sort(np.array(request.timeline, float).ravel())},
+            known={}
+            if request.timeline is None
+            else {"timeline": np.sort(as_times(request.timeline, "timeline", dataset.recipe.roles.time_unit))},
         )
         return replace(model, notes=notes_on(model))
 

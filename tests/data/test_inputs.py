@@ -54,7 +54,7 @@ def test_other_event_codes_need_event_value():
         (DF.astype({"x": str}), {"formula": "x + group"}, "'x' holds numbers stored as text"),
         (DF.assign(name=[f"P{i}" for i in DF.index]), {}, "'name' has 120 different values.*identifier"),
         (DF.assign(seen=pd.Timestamp(0)), {}, "'seen' holds dates"),
-        (DF.assign(time=pd.to_timedelta(DF.time, "D")), {}, "'time' holds dates or time spans"),
+        (DF.assign(time=pd.Timestamp(0)), {}, "'time' holds dates.*origin_col="),
         (DF.assign(one=1), {}, "'one' is constant"),
         (DF.assign(a=0.1), {}, "'a' is constant"),
         (DF.assign(site="A"), {}, "'site' is constant"),

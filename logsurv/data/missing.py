@@ -1,0 +1,105 @@
+"""Leave out incomplete rows on request, but not in a way that decides the outcome."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from .._types import Array
+from ..messages import Note, Option, Part
+from .durations import elapsed
+from .errors import DataError, column_of, listing, rows_of
+from .roles import Roles
+from .start_stop import in_time_order
+
+# A drop is lopsided if the shares lost differ this much, or less but by this many standard errors.
+_WIDE_GAP, _NARROW_GAP, _ERRORS = 0.25, 0.05, 3.0
+
+
+def complete_rows(
+    df: pd.DataFrame, roles: Roles, covariates: Iterable[Hashable], missing: str
+) -> tuple[pd.DataFrame, Array | None]:
+    """Return the rows to use, with start-stop rows in order, and a mark on each row kept if any was not."""
+    marks = _marks(df, roles, covariates)
+    kept = None
+    if marks:
+        places = "; ".join(f"column {name!r} in {rows_of(df.index, mark)}" for name, mark in marks.items())
+        kept = ~np.any(list(marks.values()), axis=0)
+        if roles.id_col is not None:
+            # A subject with one row gone would seem to have been censored, or to have had other covariates.
+            kept &= ~df[roles.id_col].isin(df[roles.id_col][~kept]).to_numpy()
+        if missing == "raise":
+            remedy = _for_survivors(df, roles, marks)
+            remedy = remedy or ("Fill them in, or pass ", Option("missing", "drop"), " to leave those rows out.")
+            raise DataError(f"Values are missing: {places}.", *remedy, kind="missing")
+        if not kept.any():
+            remedy = _for_survivors(df, roles, marks) or ("Fill them in, or use fewer covariates.",)
+            raise DataError(f"Every row has a missing value: {places}.", *remedy)
+        df = df[kept]
+    if not len(df):
+        raise DataError("The data have no rows.")
+    if roles.id_col is None:
+        return df, kept
+    keys = pd.DataFrame({"id": df[roles.id_col].array, "start": elapsed(roles, df, df[roles.entry_col]).to_numpy()})
+    ordered = in_time_order(keys, "id", "start")
+    return df if ordered is keys else df.iloc[ordered.index], kept
+
+
+def check_drop(df: pd.DataFrame, roles: Roles, covariates: Iterable[Hashable], kept: Array) -> Iterator[Note]:
+    """Refuse a drop that takes every censored row, and give a note on one that takes mostly one kind."""
+    status, marks = roles.statuses(df), _marks(df, roles, covariates)
+    weight = np.ones(len(df))
+    if roles.weights_col is not None:
+        weight = pd.to_numeric(df[roles.weights_col], errors="coerce").to_numpy(float, na_value=np.nan)
+        weight = np.where(np.isfinite(weight) & (weight > 0), weight, 1.0)
+    if roles.id_col is not None:
+        # A subject counts once, by whether any of its rows has the event.
+        ids = pd.factorize(df[roles.id_col])[0]
+        status = pd.Series(status).groupby(ids).transform("max").to_numpy()
+        weight = weight * ~pd.Series(ids).duplicated().to_numpy()
+    unit = "rows" if roles.id_col is None and roles.weights_col is None else "subjects"
+    events, censored = ((status == value) & (weight > 0) for value in (1, 0))
+    remedy = _for_survivors(df, roles, marks)
+    if not (censored & kept).any() and (censored.any() or (remedy and roles.event_col is not None)):
+        columns = listing(name for name, mark in marks.items() if (mark & ~events).any())
+        problem = f"Dropping the rows that lack {columns} would leave no censored row, and so bias the fit."
+        raise DataError(problem, *remedy or ("Fill in the values, or do without that column.",), kind="missing")
+    if remedy and roles.event_col is None and not censored.any():
+        yield Note(
+            "data", f"The rows that lack {roles.duration_col!r} were dropped, and all others are events.", *remedy
+        )
+    if not (events.any() and censored.any()):
+        return
+    lost, totals = (np.array([weight[kind & among].sum() for kind in (events, censored)]) for among in (~kept, True))
+    gap, share = np.ptp(lost / totals), lost.sum() / totals.sum()
+    error = np.sqrt(share * (1 - share) * (1 / events.sum() + 1 / censored.sum()))
+    if (gap >= _WIDE_GAP and lost.sum() >= 2) or gap >= max(_NARROW_GAP, _ERRORS * error):
+        problem = (
+            f"The drop is lopsided: it takes {lost[1]:,.10g} of {totals[1]:,.10g} censored {unit} and "
+            f"{lost[0]:,.10g} of {totals[0]:,.10g} events, which may bias the fit."
+        )
+        yield Note("data", problem, *remedy or ("Find out why the values are missing.",))
+
+
+def _marks(df: pd.DataFrame, roles: Roles, covariates: Iterable[Hashable]) -> dict[Hashable, Array]:
+    marks = roles.missing(df) | {name: column_of(df, name).isna().to_numpy() for name in covariates}
+    return {name: mark for name, mark in marks.items() if mark.any()}
+
+
+def _for_survivors(df: pd.DataFrame, roles: Roles, marks: dict[Hashable, Array]) -> tuple[Part, ...]:
+    """Return the remedy if the empty cells seem to be how survivors were recorded."""
+    if roles.censoring != "right" or not {roles.duration_col, roles.event_col} & set(marks):
+        return ()
+    status, untimed = roles.statuses(df), marks.get(roles.duration_col)
+    second = ("name the column of their last follow-up with ", Option("follow_up_col"), ".")
+    if untimed is not None and roles.follow_up_col is None and roles.id_col is None:
+        if ((status[untimed] == 0).any() and not (status[~untimed] == 0).any()) or (status[untimed] == 0).all():
+            return ("The censored rows need a time too. Fill it in, or ", *second)
+        if roles.event_col is None and not (status == 0).any():
+            drop = (" Only if they are unknown, pass ", Option("missing", "drop"), ".")
+            return ("If those subjects survived, ", *second, *drop)
+    if roles.event_col in marks and (status[~marks[roles.event_col]] == 1).all():
+        return (f"If an empty {roles.event_col!r} means censored, fill it with 0.",)
+    return ()
