@@ -28,7 +28,7 @@ def arguments(function):
 
 def describe(owner, name):
     """Return a callable's arguments, and None for any other attribute, without computing it."""
-    static = inspect.getattr_static(owner, name)
+    static = getattr(owner, name) if inspect.ismodule(owner) else inspect.getattr_static(owner, name)
     return (
         arguments(getattr(owner, name)) if callable(static) or isinstance(static, classmethod | staticmethod) else None
     )

@@ -120,19 +120,29 @@ class Dataset:
             return self.take(self.response.first_rows).central_values()
         formulas = [design for design in self.recipe.designs.values() if isinstance(design, FormulaDesign)]
         discrete = {name for design in formulas for factor in design.declared_categories for name in factor.values}
-        central: dict[Hashable, Any] = {}
+        central, weight = dict[Hashable, Any](), self.response.weight
         for name, column in self.recipe.columns.items():
             values = self.covariates[name]
             if column.levels is not None:
-                central[name] = column.levels[np.bincount(values.codes).argmax()]
+                central[name] = column.levels[np.bincount(values.codes, weight).argmax()]
             elif name in discrete:
-                central[name] = np.sort(values)[(len(values) - 1) // 2].item()
+                central[name] = _middle(values, weight)[0].item()
             else:
-                median = np.median(values.astype(float, copy=False))
+                median = _middle(values, weight).mean()
                 central[name] = int(median) if column.integer else float(median)
         if self.offset is not None:
-            central.setdefault(self.recipe.roles.offset_col, float(np.median(self.offset)))
+            central.setdefault(self.recipe.roles.offset_col, float(_middle(self.offset, weight).mean()))
         return central
+
+
+def _middle(values: Array, weight: Array | None) -> Array:
+    """Return the two middle values, as if each row were repeated as often as its weight says."""
+    if weight is None:
+        places = [(len(values) - 1) // 2, len(values) // 2]
+        return np.partition(values, places)[places]
+    order = np.argsort(values)
+    totals = np.cumsum(weight[order])
+    return values[order[np.searchsorted(totals, totals[-1] / 2 * (1 + np.array([-1e-12, 1e-12])))]]
 
 
 def prepare(df: pd.DataFrame, request: Request, intercept: bool = True, spread_as_main: bool = False) -> Dataset:

@@ -66,9 +66,9 @@ def describe_outcome(dataset: Dataset) -> Note:
             values = by(coding.censored) * (kind == roles.censoring != "interval")
             counts.append(f"{count(rows)} {'' if plain else f'{kind}-'}censored{values}")
     total = count(response.first_rows)
-    rows = f" in {len(response):,} rows" * (roles.id_col is not None or roles.weights_col is not None)
+    held = f" in {len(response):,} rows" * (roles.id_col is not None or roles.weights_col is not None)
     weighted = f", weighted by {roles.weights_col!r}" * (roles.weights_col is not None)
-    counted = f"{', '.join(counts[:-1])} and {counts[-1]} among {total} subjects{rows}{weighted}."
+    counted = f"{', '.join(counts[:-1])} and {counts[-1]} among {total} subjects{held}{weighted}."
     return Note("outcome", " ".join([counted, *_how(roles, coding)]))
 
 

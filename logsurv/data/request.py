@@ -63,5 +63,6 @@ _SHARED = {"formula", "ancillary", "fit_intercept", "missing", "robust", "fit_op
 def _start_stop(censoring: str, arguments: dict[str, Any]) -> dict[str, Any]:
     if censoring != "right" or arguments.get("entry_col") is not None:
         raise ValueError("Start-stop rows are right-censored, and a subject enters at its first start.")
-    named = {"entry_col": arguments.pop("start_col", "start")}
-    return arguments | named | {"duration_col": arguments.pop("stop_col", arguments.get("duration_col") or "stop")}
+    entry_col = arguments.pop("start_col", "start")
+    duration_col = arguments.pop("stop_col", arguments.get("duration_col") or "stop")
+    return arguments | {"entry_col": entry_col, "duration_col": duration_col}

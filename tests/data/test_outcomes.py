@@ -233,3 +233,15 @@ def test_other_causes_are_listed():
 def test_compare_reads_dates_too():
     table = compare(DATED, "time", "event", models=["Weibull"], origin_col="began")
     assert table.log_likelihood.iloc[0] == pytest.approx(PLAIN.log_likelihood_)
+
+
+def test_the_typical_subject_is_that_of_the_repeated_rows():
+    df = DF.assign(w=np.where(DF.group == "c", 9, 1) + (DF.x > 1))
+    repeated = read(DF.loc[DF.index.repeat(df.w)]).central_values()
+    assert read(df, weights_col="w").central_values() == repeated != read(DF).central_values()
+
+
+def test_compare_takes_the_names_of_start_stop_columns():
+    rows = DF.assign(who=DF.index, began=0.0)
+    table = compare(rows, event_col="event", models=["Weibull"], id_col="who", start_col="began", stop_col="time")
+    assert table.log_likelihood.iloc[0] == pytest.approx(PLAIN.log_likelihood_)
