@@ -8,6 +8,9 @@ from typing import Any, Literal, TypeVar
 Face = Literal["python", "command", "report"]
 Raised = TypeVar("Raised", bound=BaseException)
 
+# The kind of the note that tells what a fit to partitions took from a sample. It is no doubt, and so no warning.
+SAMPLED = "sampled"
+
 # Any other flag is the argument's name with hyphens, less "_col".
 _FLAGS = {
     "lower_bound_col": "lower",

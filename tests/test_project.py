@@ -16,6 +16,7 @@ LAYERS = [
     {"diagnostics", "inference", "samples", "simulation", "storage", "reading"},
     {"plotting"},
     {"comparison"},
+    {"partitioned"},
     {"fitters"},
     {"api"},
     {"report"},
@@ -36,7 +37,7 @@ def test_imports_point_down_the_layers():
 
 
 def test_importing_leaves_heavy_libraries_unloaded():
-    heavy = {"matplotlib", "statsmodels", "joblib", "sklearn", "jinja2", "openpyxl", "emcee"}
+    heavy = {"matplotlib", "statsmodels", "joblib", "sklearn", "jinja2", "openpyxl", "emcee", "dask"}
     code = f"import sys; from logsurv import *; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip() == "set()"
 

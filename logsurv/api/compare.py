@@ -17,6 +17,7 @@ from ..data.request import Request
 from ..fitters.competing_fitting import CauseModels, cause_fitters, cause_requests
 from ..fitters.names import candidates_of, labelled
 from ..messages import Note
+from ..partitioned.ranking import rank_anywhere
 
 
 def compare(
@@ -78,7 +79,7 @@ def compare(
     if any(isinstance(model, CauseModels) for model in listed):
         ranking = _rank_risks(chosen, as_pandas(df), request, rules)
     else:
-        ranking = rank(candidates_of(labelled(chosen)), df, request, rules)
+        ranking = rank_anywhere(candidates_of(labelled(chosen)), df, request, rules, table_only=True)
     warn_about(ranking)
     return ranking.table
 

@@ -45,11 +45,15 @@ class Contestant:
         """Fit to some rows."""
         if not isinstance(self.candidate, Specification):
             return _fit_lifelines(copy.deepcopy(self.candidate), dataset)
-        model = self.candidate.train(dataset, request)
-        doubts = [model.estimate.reason] if model.estimate.reason else []
-        doubts += [_DOUBTS[note.kind] for note in model.notes if note.kind in _DOUBTS]
-        status = model.estimate.status
-        return Entry(len(model.free), model.log_likelihood, status, tuple(doubts), model.log_likelihood_on, model)
+        return entry_of(self.candidate.train(dataset, request))
+
+
+def entry_of(model: FittedModel) -> Entry:
+    """Return the entry of one of our fits."""
+    doubts = [model.estimate.reason] if model.estimate.reason else []
+    doubts += [_DOUBTS[note.kind] for note in model.notes if note.kind in _DOUBTS]
+    status = model.estimate.status
+    return Entry(len(model.free), model.log_likelihood, status, tuple(doubts), model.log_likelihood_on, model)
 
 
 def contestants_of(candidates: Mapping[str, Any], df: Any, request: Request) -> list[Contestant]:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +19,8 @@ from .subjects import Subjects
 _FALLS = "the likelihood is highest where the spline falls"
 _MOST_ROUNDS, _ROWS_PER_ROUND = 12, 4
 
+Refit = Callable[[Linear], list[Estimate]]
+
 
 def least_slopes(subjects: Subjects, coefficients: Array) -> Array:
     """Return a lower bound on the slope of each subject's spline, or one value if they share it."""
@@ -28,17 +32,22 @@ def least_slopes(subjects: Subjects, coefficients: Array) -> Array:
     return np.min([condition @ gammas for condition in spline.rising_conditions()], axis=0)
 
 
-def kept_rising(problem: Problem, estimates: list[Estimate], settings: Settings) -> list[Estimate]:
-    """Refit each replicate whose spline falls, behind a barrier. Without the guard it is only marked."""
+def kept_rising(
+    problem: Problem, estimates: list[Estimate], settings: Settings, refit: Refit | None = None
+) -> list[Estimate]:
+    """Refit each replicate whose spline falls, behind a barrier. Without the guard it is only marked.
+
+    `refit` searches behind a given barrier, in place of the usual search of the problem.
+    """
     if _spline_of(problem.subjects) is None:
         return estimates
     return [
-        _refitted(replace(problem, response=problem.response.replicate(number)), estimate, settings)
+        _refitted(replace(problem, response=problem.response.replicate(number)), estimate, settings, refit)
         for number, estimate in enumerate(estimates)
     ]
 
 
-def _refitted(problem: Problem, estimate: Estimate, settings: Settings) -> Estimate:
+def _refitted(problem: Problem, estimate: Estimate, settings: Settings, refit: Refit | None) -> Estimate:
     slopes = least_slopes(problem.subjects, estimate.coefficients)
     if estimate.status == "failed" or slopes.min() > 0:
         return estimate
@@ -47,12 +56,16 @@ def _refitted(problem: Problem, estimate: Estimate, settings: Settings) -> Estim
     watched = np.empty(0, dtype=int)
     for _ in range(_MOST_ROUNDS):
         watched = np.append(watched, np.unique(slopes, return_index=True)[1][:_ROWS_PER_ROUND])
-        objective = replace(Objective.of(problem), barrier=_slopes_of(problem.subjects.take(watched)))
-        (estimate,) = Search(objective, 1, float(problem.response.total()), settings).run(None, True)
+        (estimate,) = (refit or partial(_behind, problem, settings))(_slopes_of(problem.subjects.take(watched)))
         slopes = least_slopes(problem.subjects, estimate.coefficients)
         if estimate.status == "failed" or slopes.min() > 0:
             return replace(estimate, status="guarded", reason=_FALLS) if estimate.status == "regular" else estimate
     return replace(estimate, status="failed", reason=_FALLS)
+
+
+def _behind(problem: Problem, settings: Settings, barrier: Linear) -> list[Estimate]:
+    objective = replace(Objective.of(problem), barrier=barrier)
+    return Search(objective, 1, float(problem.response.total()), settings).run(None, True)
 
 
 def _slopes_of(subjects: Subjects) -> Linear:

@@ -103,7 +103,7 @@ class Search:
 
     def climb_plain(self, plain: Objective, points: Array, replicates: Array) -> tuple[Climb, list[str]]:
         """Climb the plain likelihood, and say why each end is not a regular maximum."""
-        ends = self.ascend(plain, points, replicates, abandon=partial(_left_regular_range, plain))
+        ends = self.ascend(plain, points, replicates, abandon=partial(left_regular_range, plain))
         return ends, irregularities(plain, ends, self.region(plain))
 
     def choose(self, winners: Climb, regular: Climb, reasons: list[str]) -> list[Estimate]:
@@ -184,7 +184,8 @@ def distinct_modes(ends: Climb, shapes: slice) -> Climb:
     return ends.take(np.concatenate([[True], moved | (np.diff(ends.replicates) > 0)]))
 
 
-def _left_regular_range(objective: Objective, state: Climb, active: Array, promise: Array) -> Array:
+def left_regular_range(objective: Objective, state: Climb, active: Array, promise: Array) -> Array:
+    """Mark the active members that have gone too far to end at a regular maximum."""
     shapes = state.points[active][:, objective.shapes]
     largest = np.abs(objective.typical.guarded(shapes)).max(axis=1)
     return (objective.spikiness(shapes) > 1.5 * LARGEST_SPREAD) | (largest > LARGEST_SHAPE)

@@ -82,7 +82,7 @@ def encode(formula: SimpleFormula, values: Mapping[str, Any], encoders: Encoders
 
 def count_levels(values: Any) -> int:
     """Return the number of categories among a factor's values, or 0 if it is numeric."""
-    column = _categories(values)
+    column = category_values(values)
     return 0 if column is None else column.nunique()
 
 
@@ -90,7 +90,7 @@ def _encoder(values: Any) -> Any:
     return values.__formulaic_metadata__.encoder if isinstance(values, FactorValues) else None
 
 
-def _categories(values: Any) -> pd.Series | None:
+def category_values(values: Any) -> pd.Series | None:
     """Return the values of a factor that is coded by its levels."""
     plain, encoder = unwrapped(values), _encoder(values)
     # A user's function may call formulaic's own C.
@@ -102,7 +102,7 @@ def _categories(values: Any) -> pd.Series | None:
 
 def _check_levels(factor: Expression, values: Any, levels: Any, index: pd.Index) -> None:
     """Refuse a missing or unseen category, which formulaic would code as the reference level."""
-    if (column := _categories(values)) is None:
+    if (column := category_values(values)) is None:
         return
     if len(column) != len(index):
         raise DataError(f"The term {factor.text!r} does not give one category for each row.", kind="formula")

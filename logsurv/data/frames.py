@@ -9,6 +9,11 @@ import numpy as np
 import pandas as pd
 
 
+def is_partitioned(data: Any) -> bool:
+    """Tell whether the data are a Dask DataFrame, without importing Dask."""
+    return bool(nw.dependencies.is_dask_dataframe(data))
+
+
 def as_pandas(data: Any) -> pd.DataFrame:
     """Return a pandas frame as it is, and convert one of polars, pyarrow or another eager library."""
     if isinstance(data, pd.DataFrame):

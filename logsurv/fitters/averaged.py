@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 from lifelines.exceptions import ConvergenceError
 
-from ..comparison.ranking import Ranking, rank
+from ..comparison.ranking import Ranking
 from ..comparison.table import Rules
 from ..data.request import Request
 from ..inference.derived import mixture_bounds
 from ..inference.standardize import two_sided_p
 from ..model.average import AveragedModel
 from ..model.protocol import Model
+from ..partitioned.ranking import rank_anywhere
 from .names import candidates_of, labelled
 from .parametric import ParametricFitter
 from .predictor import Predictor
@@ -128,7 +129,7 @@ class AveragedFitter(Predictor):
         if foreign := [label for label, fitter in fitters.items() if not isinstance(fitter, ParametricFitter)]:
             raise TypeError(f"Only logsurv's fitters can be averaged, and {foreign[0]} is not one.")
         rules = Rules(random_state=self.random_state, n_jobs=self.n_jobs, progress=self.progress)
-        return self._averaged(fitters, rank(candidates_of(fitters), df, request, rules))
+        return self._averaged(fitters, rank_anywhere(candidates_of(fitters), df, request, rules))
 
     def _averaged(self, fitters: Mapping[str, Any], ranking: Ranking) -> Model:
         if not ranking.weights:

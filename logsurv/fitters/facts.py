@@ -11,6 +11,8 @@ from lifelines.exceptions import StatisticalWarning
 from .._types import Array
 from ..caller import warn
 from ..data.dataset import Dataset
+from ..data.frames import is_partitioned
+from ..partitioned.predicting import score_on_partitions
 from .state import FitterState
 
 
@@ -104,6 +106,8 @@ class Facts(FitterState):
         if scoring_method not in ("log_likelihood", "concordance_index"):
             raise ValueError(f"scoring_method must be 'log_likelihood' or 'concordance_index', not {scoring_method!r}.")
         model = self._model
+        if is_partitioned(df):
+            return score_on_partitions(model, df, scoring_method)
         dataset = self._read(df)
         if scoring_method == "concordance_index":
             return model.concordance_on(dataset)

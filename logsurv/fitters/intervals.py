@@ -17,6 +17,7 @@ from ..inference.bootstrap import Resampling
 from ..inference.derived import CURE_FRACTION, QUANTITIES, hazard_ratios, intervals
 from ..inference.standardize import standardized
 from ..plotting.curves import draw_hazard_ratio
+from .lazy import lazy_on_partitions
 from .predictions import Predictions, probabilities
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ _MOST_DEFAULT_VALUES = 10
 class Intervals(Predictions):
     """Adds intervals for predictions, all at level ``1 - alpha``."""
 
+    @lazy_on_partitions
     def predict_interval(
         self,
         df: pd.DataFrame,
@@ -79,6 +81,7 @@ class Intervals(Predictions):
             intervals(chosen, cohort, points, self.alpha, draws), cohort.index, chosen.point_name, points
         )
 
+    @lazy_on_partitions
     def predict_cure_fraction(self, df: pd.DataFrame, *, ancillary: Any = None) -> pd.DataFrame:
         """Predict the share of such subjects who never fail.
 
@@ -102,6 +105,7 @@ class Intervals(Predictions):
             values[1:] = np.nan
         return interval_table(values, cohort.index)
 
+    @lazy_on_partitions
     def predict_hazard_ratio(self, df: pd.DataFrame, reference: Any, *, times: Any = None) -> pd.DataFrame:
         """Predict each subject's hazard over that of a reference subject, through time.
 

@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ..core.criteria import CRITERIA
+from ..data.frames import is_partitioned
 from ..data.request import Request
 from ..model.family import Family
 from ..model.notes import interval_advice
 from ..model.record import FittedModel
 from ..model.training import Specification
+from ..partitioned.training import train_on_partitions
 from .effects import Effects
 from .frailty import Frailty
 from .predictor import Predictor
@@ -60,6 +62,8 @@ class ParametricFitter(Effects, Frailty, Predictor):
 
     def _trained(self, df: pd.DataFrame, request: Request) -> FittedModel:
         specification = self._specification
+        if is_partitioned(df):
+            return train_on_partitions(specification, df, request)
         return specification.train_alone(specification.read(df, request), request)
 
     def _sheet(self, decimals: int, columns: list[str] | None, extra: Mapping[str, Any]) -> Sheet:

@@ -21,12 +21,14 @@ from ..data.units import as_series, as_times
 from ..messages import Note, Option, Phrase, carrying
 from ..model.cohort import Cohort
 from ..model.views import LifeTable
+from .lazy import lazy_on_partitions
 from .state import FitterState
 
 
 class Predictions(FitterState):
     """Adds the ``predict_*`` methods."""
 
+    @lazy_on_partitions
     def predict_survival_function(
         self, df: pd.DataFrame, times: Any = None, conditional_after: Any = None, ancillary: Any = None
     ) -> pd.DataFrame:
@@ -52,18 +54,21 @@ class Predictions(FitterState):
         """
         return self._curves(Lifetimes.survival, df, times, conditional_after, ancillary)
 
+    @lazy_on_partitions
     def predict_cumulative_hazard(
         self, df: pd.DataFrame, *, ancillary: Any = None, times: Any = None, conditional_after: Any = None
     ) -> pd.DataFrame:
         """Predict the cumulative hazard; arguments and result are as in `predict_survival_function`."""
         return self._curves(Lifetimes.cumulative_hazard, df, times, conditional_after, ancillary)
 
+    @lazy_on_partitions
     def predict_hazard(
         self, df: pd.DataFrame, *, ancillary: Any = None, times: Any = None, conditional_after: Any = None
     ) -> pd.DataFrame:
         """Predict the hazard; arguments and result are as in `predict_survival_function`."""
         return self._curves(Lifetimes.hazard, df, times, conditional_after, ancillary)
 
+    @lazy_on_partitions
     def predict_percentile(
         self, df: pd.DataFrame, *, ancillary: Any = None, p: float = 0.5, conditional_after: Any = None
     ) -> pd.Series:
@@ -83,10 +88,12 @@ class Predictions(FitterState):
         cohort = self._cohort(df, ancillary, conditional_after)
         return pd.Series(cohort.lifetimes().percentile(probabilities(p)), cohort.index, name=self._unit)
 
+    @lazy_on_partitions
     def predict_median(self, df: pd.DataFrame, *, ancillary: Any = None, conditional_after: Any = None) -> pd.Series:
         """Predict the median lifetime; see `predict_percentile`."""
         return self.predict_percentile(df, ancillary=ancillary, conditional_after=conditional_after)
 
+    @lazy_on_partitions
     def predict_expectation(self, df: pd.DataFrame, ancillary: Any = None, conditional_after: Any = None) -> pd.Series:
         """Predict the mean lifetime, which is infinite where the fitted tail is too heavy.
 

@@ -66,9 +66,21 @@ def averaging_weights(fits: Mapping[str, FittedModel], random_state: Any) -> dic
         # The order is set by the data alone, so that of the rows cannot matter.
         order = np.argsort(np.round(terms[list(fits).index(min(fits))], 7), kind="stable")
         scores = total * rng.dirichlet(counts[order], _DRAWS) @ terms[:, order].T
-    else:
-        spreads, axes = np.linalg.eigh(np.atleast_2d(np.cov(terms, aweights=counts, ddof=0)) * total)
-        scores = terms @ counts + rng.normal(size=(_DRAWS, len(fits))) @ (axes * np.sqrt(np.abs(spreads))) @ axes.T
+        return _weights(fits, scores)
+    return weights_from_moments(
+        fits, terms @ counts, np.atleast_2d(np.cov(terms, aweights=counts, ddof=0)) * total, rng
+    )
+
+
+def weights_from_moments(
+    fits: Mapping[str, FittedModel], means: Array, covariance: Array, rng: np.random.Generator
+) -> dict[str, float]:
+    """Return the weights where the units are so many that the fits' reweighted scores are normal."""
+    spreads, axes = np.linalg.eigh(covariance)
+    return _weights(fits, means + rng.normal(size=(_DRAWS, len(fits))) @ (axes * np.sqrt(np.abs(spreads))) @ axes.T)
+
+
+def _weights(fits: Mapping[str, FittedModel], scores: Array) -> dict[str, float]:
     weights = (1 - _EVEN_SHARE) * softmax(scores, axis=1).mean(axis=0) + _EVEN_SHARE / len(fits)
     return dict(sorted(zip(fits, weights.tolist(), strict=True), key=lambda pair: -pair[1]))
 

@@ -71,6 +71,8 @@ def _some_rows(problem: Problem) -> Array:
 
 def cured_share(model: FittedModel) -> float:
     """Return the share of the training subjects who never fail."""
+    if "cured_share" in model.known:
+        return float(model.known["cured_share"])
     problem = model.trained().problem
     cured = problem.subjects.lifetimes(model.estimate.coefficients).survival(np.inf)
     return float(np.average(cured, weights=problem.response.weights))

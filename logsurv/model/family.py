@@ -71,7 +71,7 @@ class GompertzFamily(Family):
 
     def _law_on(self, response: Response) -> ErrorLaw:
         rate, shape = self.law.shapes
-        typical = float(np.average(_event_times(response), weights=response.weights[response.failed]))
+        typical = float(np.average(event_times(response), weights=response.weights[response.failed]))
         shapes = replace(rate, start=_log_rate(response, 1.0)), replace(shape, unit=1 / typical)
         return replace(self.law, shapes=shapes)
 
@@ -83,7 +83,7 @@ class SplineFamily(Family):
     knots: Any = 1
 
     def _law_on(self, response: Response) -> ErrorLaw:
-        log_times, weights = np.log(_event_times(response)), response.weights[response.failed]
+        log_times, weights = np.log(event_times(response)), response.weights[response.failed]
         distinct = np.unique(log_times)
         if np.ndim(self.knots):
             knots = _given_knots(np.asarray(self.knots, dtype=float), distinct[0], distinct[-1])
@@ -100,7 +100,7 @@ class SplineFamily(Family):
         return spline_law(self.law, knots, _log_rate(response, slope), slope)
 
 
-def _event_times(response: Response) -> Array:
+def event_times(response: Response) -> Array:
     """Return a time for each failure: its own, or the middle of its bounds."""
     failed = response.take(response.failed)
     middles = failed.lower / 2 + failed.upper / 2

@@ -20,12 +20,16 @@ from ..core.search import Settings
 from ..core.subjects import Parameter, Subjects
 from ..data.dataset import Dataset, Recipe
 from ..families.law import ErrorLaw
-from ..messages import Note, Phrase, carrying
+from ..messages import SAMPLED, Note, Phrase, carrying
 from .family import Family
 from .layout import Layout
 from .protocol import Model
 
 _MOST_DEFAULT_TIMES = 1000
+IN_MEMORY = Phrase(
+    "Load a sample into memory, with df.sample(frac=...).compute(), and use that.",
+    "Write a sample of the rows to one file, and use that.",
+)
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ class FittedModel(Model):
     log_jacobian : float
         The log-likelihood of log time less that of time.
     training : Training or None
-        None for a model that was loaded from a file.
+        None for a model that was loaded from a file, or fitted to partitions.
     known : dict
         Values of the lazy properties that were settled elsewhere.
     """
@@ -147,6 +151,9 @@ class FittedModel(Model):
 
     def trained(self) -> Training:
         """Return the training rows, or say why there are none."""
+        if self.training is None and any(note.kind == SAMPLED for note in self.notes):
+            problem = "This needs all the training rows at once, and the model was fitted to them in partitions."
+            raise carrying(NoTrainingDataError, Note("partitioned", problem, IN_MEMORY))
         if self.training is None:
             remedy = ("Fit the model again", Phrase(", or use pickle"), ".")
             problem = "This needs the training rows, which a saved model does not hold."

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from lifelines.exceptions import ConvergenceError
 
+from .._types import Array
 from ..core.basis import RedundantColumnsError
 from ..core.estimator import fit
-from ..core.problem import Penalty, Problem
+from ..core.problem import Estimate, Penalty, Problem
 from ..core.sandwich import robust_root
 from ..core.search import Settings
 from ..data.dataset import SPREAD, Dataset, prepare
@@ -63,46 +64,69 @@ class Specification:
 
     def train(self, dataset: Dataset, request: Request) -> FittedModel:
         """Return the fitted model, with its doubts as notes. Nothing is warned about here."""
-        response, family = dataset.response, self.family.completed(dataset.response, self.cure)
+        posed = self.posed(self.family.completed(dataset.response, self.cure), dataset, request)
+        estimate, sandwich = posed.solved(fit), None
+        if request.robust or dataset.clusters is not None:
+            sandwich = robust_root(posed.problem, estimate.coefficients, estimate.root, dataset.clusters)
+        model = posed.record(dataset, request, estimate, sandwich)
+        return replace(model, notes=notes_on(model))
+
+    def posed(self, family: Family, dataset: Dataset, request: Request) -> Posed:
+        """Pose the completed family on a data set."""
         layout = Layout.of(family, dataset.recipe)
         held = layout.held(self.fixed)
         _check(layout, dataset, held)
         free = [i for i in range(len(layout.labels)) if i not in held]
-        problem = Problem(layout.subjects(dataset.matrices, dataset.offset), response, guard=self.guard)
+        problem = Problem(layout.subjects(dataset.matrices, dataset.offset), dataset.response, guard=self.guard)
         problem = replace(problem, penalty=_penalty(problem, layout, self)).holding(held)
         start = None if request.initial_point is None else layout.point(request.initial_point)[free]
-        settings = _settings(request.fit_options or {})
+        return Posed(layout, held, problem, start, _settings(request.fit_options or {}))
+
+
+@dataclass(frozen=True)
+class Posed:
+    """A model's problem, less the coefficients that are `held`, and how to search it."""
+
+    layout: Layout
+    held: Mapping[int, float]
+    problem: Problem
+    start: Array | None
+    settings: Settings
+
+    def solved(self, solve: Callable[[Problem, Array | None, Settings], Estimate]) -> Estimate:
+        """Return the estimate that `solve` finds, or say in the user's terms why there is none."""
+        subjects = self.problem.subjects
         try:
-            estimate = fit(problem, start, settings)
+            estimate = solve(self.problem, self.start, self.settings)
         except RedundantColumnsError as error:
-            first, columns = problem.subjects.spans[error.block].start, problem.subjects.columns()
-            raise _redundancy(
-                {layout.labels[free[first + j]][1]: columns[first + j][0] for j in error.columns}
-            ) from None
+            names = [label[1] for i, label in enumerate(self.layout.labels) if i not in self.held]
+            first, columns = subjects.spans[error.block].start, subjects.columns()
+            raise _redundancy({names[first + j]: columns[first + j][0] for j in error.columns}) from None
         if estimate.status == "failed":
-            raise _failure(family.law.name, estimate.reason, settings)
-        naive_root, robust = estimate.root, bool(request.robust) or dataset.clusters is not None
-        if robust:
-            estimate = replace(estimate, root=robust_root(problem, estimate.coefficients, naive_root, dataset.clusters))
-        model = FittedModel(
-            family=family,
+            raise _failure(self.layout.family.law.name, estimate.reason, self.settings)
+        return estimate
+
+    def record(self, dataset: Dataset, request: Request, estimate: Estimate, sandwich: Array | None) -> FittedModel:
+        """Return the fitted model, as yet without notes. `sandwich` is the root of any robust covariance."""
+        response = dataset.response
+        return FittedModel(
+            family=self.layout.family,
             recipe=dataset.recipe,
-            held=held,
-            estimate=estimate,
-            naive_root=naive_root,
-            robust=robust,
-            penalised=problem.penalty is not None,
+            held=self.held,
+            estimate=estimate if sandwich is None else replace(estimate, root=sandwich),
+            naive_root=estimate.root,
+            robust=sandwich is not None,
+            penalised=self.problem.penalty is not None,
             n_observations=float(response.n_subjects),
             n_events=float(response.total(response.failed)),
             n_exact=float(response.total(response.timed)),
             n_dropped=dataset.n_dropped,
             log_jacobian=float(response.log_jacobian()),
-            training=Training(dataset, problem, settings),
+            training=Training(dataset, self.problem, self.settings),
             known={}
             if request.timeline is None
             else {"timeline": np.sort(as_times(request.timeline, "timeline", dataset.recipe.roles.time_unit))},
         )
-        return replace(model, notes=notes_on(model))
 
 
 def check_ancillary(fits: Sequence[Family], dataset: Dataset) -> None:

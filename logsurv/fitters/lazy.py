@@ -1,0 +1,33 @@
+"""Let a predict method take a Dask DataFrame."""
+
+from __future__ import annotations
+
+import copy
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar, cast
+
+from ..data.frames import is_partitioned
+from ..model.views import View
+from ..partitioned.predicting import portable, predict_lazily
+from .state import FitterState
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def lazy_on_partitions(method: Method) -> Method:
+    """Make a method of ``df`` return, for a Dask DataFrame, a lazy collection with one row for each subject."""
+    signature = inspect.signature(method)
+
+    @wraps(method)
+    def predict(self: FitterState, *args: Any, **kwargs: Any) -> Any:
+        if not is_partitioned(args[0] if args else kwargs.get("df")):
+            return method(self, *args, **kwargs)
+        _, frame, *_ = (arguments := signature.bind(self, *args, **kwargs).arguments).values()
+        light = copy.copy(self)
+        light._fitted = portable(self._model)
+        own, plain = (getattr(fitter, method.__name__) for fitter in (light, light._viewed(View())))
+        return predict_lazily(self._model, own, plain, frame, dict(list(arguments.items())[2:]))
+
+    return cast(Method, predict)

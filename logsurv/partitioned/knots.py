@@ -1,0 +1,48 @@
+"""The knots of spline models, at the quantiles of all rows' event times."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from .._types import Array
+from ..core.response import Response
+from ..messages import Note
+from ..model.family import Family, SplineFamily, event_times
+from .quantiles import quantiles
+from .survey import Reader, Survey
+
+_TIED = Note("data", "Tied times would put two of the spline's knots together, so they come from a sample of the rows.")
+
+
+def with_knots(
+    families: Sequence[Family], found: Survey, sample: Response, robust: bool
+) -> list[tuple[Family, tuple[Note, ...]]]:
+    """Return each family with any number of knots replaced by their times, and the notes on that."""
+    counts = sorted({f.knots for f in families if isinstance(f, SplineFamily) and not np.ndim(f.knots) and f.knots})
+    if not counts:
+        return [(family, ()) for family in families]
+    levels = [np.linspace(0, 1, count + 2) for count in counts]
+    variables = partial(_log_times, found.reader, not robust and not found.counts.n_fractional_weights)
+    (logs,) = quantiles(found.partitions, variables, [np.log(event_times(sample))], [np.concatenate(levels)])
+    knots = dict(zip(counts, np.split(logs, np.cumsum([len(level) for level in levels])[:-1]), strict=True))
+    placed: list[tuple[Family, tuple[Note, ...]]] = []
+    for family in families:
+        if not isinstance(family, SplineFamily) or np.ndim(family.knots) or not family.knots:
+            placed.append((family, ()))
+        elif (np.diff(knots[family.knots]) > 0).all():
+            placed.append((replace(family, knots=np.exp(knots[family.knots][1:-1])), ()))
+        else:
+            placed.append((family, (_TIED,)))
+    return placed
+
+
+def _log_times(reader: Reader, weighted: bool, df: pd.DataFrame) -> list[tuple[Array, Array | None]] | None:
+    if not len(df := reader(df)):
+        return None
+    response = reader.roles.response(df, training=False)
+    return [(np.log(event_times(response)), response.weights[response.failed] if weighted else None)]

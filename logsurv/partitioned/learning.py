@@ -1,0 +1,252 @@
+"""Learn a recipe from the sample, and correct from all rows what the sample cannot tell."""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._types import Array
+from ..data.columns import Column
+from ..data.dataset import Dataset, Recipe, prepare
+from ..data.encoding import category_values, distinct_factors
+from ..data.errors import DataError, listing, rows_of
+from ..data.evaluation import Evaluator
+from ..data.expressions import column_name
+from ..data.formula import FormulaDesign
+from ..data.limits import MAX_DESIGN_COLUMNS
+from ..data.request import Request
+from ..messages import Note
+from .census import Moments, moments_of
+from .quantiles import quantiles
+from .sample import stacked
+from .survey import Reader, Survey
+
+_SCALINGS, _CUBIC_SPLINES = ("center", "scale", "standardize"), ("cr", "cs", "cc")
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Reads a partition as the in-memory fit would read its share of the rows. `unit` is the weight that counts 1."""
+
+    reader: Reader
+    recipe: Recipe
+    unit: float = 1.0
+
+    def __call__(self, df: pd.DataFrame) -> Dataset | None:
+        if not len(df := self.reader(df)):
+            return None
+        dataset = self.recipe.read(df)
+        if self.unit == 1.0:
+            return dataset
+        return replace(dataset, response=replace(dataset.response, weight=dataset.response.weights / self.unit))
+
+
+@dataclass(frozen=True)
+class Learnt:
+    """How to read the partitions, the weighted `sample` so read, and each design's plain and weighted moments.
+
+    `shares` holds the number of rows that each of the sample's stands for.
+    """
+
+    rows: Rows
+    sample: Dataset
+    shares: Array
+    moments: list[list[Moments]]
+    notes: tuple[Note, ...]
+
+
+def learn(found: Survey, request: Request, intercept: bool, spread_as_main: bool) -> Learnt:
+    """Settle the recipe, and read every row by it once."""
+    counts, marks, frame = found.counts, found.sample.marks, found.sample.rows
+    if not found.partitions.labels_tell:
+        frame = frame.set_axis(pd.Index(list(map(_Place, frame.index, marks["partition"])), dtype=object))
+    recipe = _prepared(frame, request, intercept, spread_as_main)
+    if any(_computed_categories(design) for design in _formulas(recipe)):
+        rare = found.partitions.reduce(partial(_rows_of_new_levels, found.reader, recipe), stacked)
+        if rare is not None:
+            recipe = _prepared(stacked([frame, rare]), request, intercept, spread_as_main)
+    notes = tuple(_corrected(recipe, found))
+    rows = Rows(found.reader, recipe, counts.weight / counts.n_rows if request.robust else 1.0)
+    moments = found.partitions.reduce(partial(_moments, rows))
+    sample, weights = recipe.read(found.sample.rows), found.sample.weights(counts.weight, counts.failed)
+    sample = replace(sample, response=replace(sample.response, weight=weights / rows.unit), clusters=None)
+    return Learnt(rows, sample, weights * (marks["copies"] / marks["mass"]).to_numpy(), moments, notes)
+
+
+@dataclass(frozen=True, repr=False)
+class _Place:
+    label: Any
+    partition: int
+
+    def __repr__(self) -> str:
+        return f"{listing([self.label])} of partition {self.partition}"
+
+
+def _prepared(frame: pd.DataFrame, request: Request, intercept: bool, spread_as_main: bool) -> Recipe:
+    try:
+        recipe = prepare(frame, request, intercept, spread_as_main).recipe
+    except DataError as error:
+        note = error.note
+        if " row" not in note.problem or "every row" in note.problem:
+            raise
+        problem = f"{note.problem} That is in a sample of the rows."
+        raise type(error)(problem, *note.remedy, kind=note.kind, column=note.column) from None
+    for design in _formulas(recipe):
+        if parts := [*design.evaluator.statistics, *(design.bound_to or ())[:1]]:
+            raise DataError(
+                f"In the formula, {parts[0]!r} needs all the rows at once, and they are in partitions.",
+                "Use center() or scale(), write the number itself, or compute the term as a column.",
+                kind="partitioned",
+            )
+    return recipe
+
+
+def _moments(rows: Rows, df: pd.DataFrame, _: int) -> Any:
+    return None if (dataset := rows(df)) is None else moments_of(dataset)
+
+
+def _formulas(recipe: Recipe) -> list[FormulaDesign]:
+    return list(
+        {id(design): design for design in recipe.designs.values() if isinstance(design, FormulaDesign)}.values()
+    )
+
+
+def _data(columns: tuple[Column, ...], df: pd.DataFrame) -> dict[Hashable, Any]:
+    return {column.name: column.read_as_trained(df[column.name]) for column in columns}
+
+
+def _computed_categories(design: FormulaDesign) -> list[tuple[Any, Any]]:
+    """Return the factors with levels that the columns' own values do not settle, each with those seen so far."""
+    found = []
+    for factor in distinct_factors(design.spec.formula):
+        levels = design.spec.encoder_state.get(factor.text, (None, {}))[1].get("categories")
+        if levels is not None and factor.tree is not None and not factor.covariate:
+            found.append((factor, levels))
+    return found
+
+
+def _rows_of_new_levels(reader: Reader, recipe: Recipe, df: pd.DataFrame, _: int) -> pd.DataFrame | None:
+    df = reader(df)
+    new = np.zeros(len(df), dtype=bool)
+    for design in _formulas(recipe) if len(df) else ():
+        for factor, levels in _computed_categories(design):
+            values = category_values(design.evaluator.factor(factor, _data(design.columns, df), df.index))
+            if values is not None:
+                new |= (~values.isin(levels) & values.notna() & ~values.duplicated()).to_numpy()
+    return df[new].iloc[: MAX_DESIGN_COLUMNS + 1] if new.any() else None
+
+
+@dataclass(frozen=True)
+class _Call:
+    """A transformation that learnt `state` from the values of its first argument."""
+
+    evaluator: Evaluator
+    columns: tuple[Column, ...]
+    source: str
+    tree: ast.Call
+    state: dict[str, Any]
+
+    @property
+    def settings(self) -> dict[Any, ast.expr]:
+        return dict(enumerate(self.tree.args[1:])) | {keyword.arg: keyword.value for keyword in self.tree.keywords}
+
+    def values(self, df: pd.DataFrame) -> Array:
+        return np.asarray(self.evaluator.run(self.tree.args[0], _data(self.columns, df)), dtype=float)
+
+
+def _corrected(recipe: Recipe, found: Survey) -> Iterator[Note]:
+    """Put the means, deviations and knots of all rows in place of the sample's, and note those that remain."""
+    calls = [
+        _Call(design.evaluator, design.columns, source, tree, state)
+        for design in _formulas(recipe)
+        for source, state in design.evaluator.states.items()
+        if state and isinstance(tree := ast.parse(source, mode="eval").body, ast.Call)
+    ]
+    scalings, splines, sampled = [], [], []
+    for call in calls:
+        name, settings = ast.unparse(call.tree.func), call.settings
+        # What an outer call learnt would no longer suit an inner one that changed.
+        if not call.tree.args or any(call.source in other.source != call.source for other in calls):
+            sampled.append(call.source)
+        elif name in _SCALINGS and all(_is_switch(value) for key, value in settings.items() if key != "ddof"):
+            scalings.append(call)
+        elif name == "bs" and set(settings) <= {0, "df", "knots", "degree", "include_intercept", "extrapolation"}:
+            splines.append(call)
+        elif not _is_settled(name, call, found):
+            sampled.append(call.source)
+    if scalings:
+        for call, moments in zip(
+            scalings, found.partitions.reduce(partial(_sizes, found.reader, scalings)), strict=True
+        ):
+            _rescale(call.state, moments)
+    if splines:
+        seen = [call.values(found.sample.rows) for call in splines]
+        exact = quantiles(found.partitions, partial(_values, found.reader, splines), seen, list(map(_levels, splines)))
+        for call, knots in zip(splines, exact, strict=True):
+            _place(call, knots)
+    if sampled:
+        problem = f"The knots or constants of {listing(dict.fromkeys(sampled))} come from a sample of the rows"
+        yield Note("data", f"{problem}, so the coefficients differ from those of a fit in memory.")
+
+
+def _is_switch(node: ast.expr) -> bool:
+    return isinstance(node, ast.Constant) and isinstance(node.value, bool)
+
+
+def _is_settled(name: str, call: _Call, found: Survey) -> bool:
+    """Tell whether a spline needs only what the sample has in full: a column's range, or its distinct values."""
+    settings, column = set(call.settings), column_name(call.tree.args[0])
+    if name not in ("bs", *_CUBIC_SPLINES) or "constraints" in settings:
+        return False
+    if "knots" in settings:
+        return column is not None or {"lower_bound", "upper_bound"} <= settings
+    inputs = {column_name(node) for node in ast.walk(call.tree.args[0])} & set(found.sample.most_levels)
+    return name != "bs" and len(inputs) == 1 and bool(found.sample.most_levels[inputs.pop()])
+
+
+def _values(reader: Reader, calls: list[_Call], df: pd.DataFrame) -> list[tuple[Array, None]] | None:
+    if not len(df := reader(df)):
+        return None
+    found = [call.values(df) for call in calls]
+    for call, values in zip(calls, found, strict=True):
+        if (bad := ~np.isfinite(values).reshape(len(df), -1).all(axis=1)).any():
+            problem = f"The term {call.source!r} is not finite in {rows_of(df.index, bad)}."
+            raise DataError(problem, "Change the transformation, or drop those rows.")
+    return [(values, None) for values in found]
+
+
+def _sizes(reader: Reader, calls: list[_Call], df: pd.DataFrame, _: int) -> list[Moments] | None:
+    found = _values(reader, calls, df)
+    return None if found is None else [Moments.of(values.reshape(len(values), -1), None) for values, _ in found]
+
+
+def _rescale(state: dict[str, Any], moments: Moments) -> None:
+    squares = np.diag(moments.products)
+    if state["center"] is None:
+        squares = squares + moments.weight * moments.means**2
+    else:
+        state["center"] = moments.means.reshape(np.shape(state["center"]))[()]
+    if state["scale"] is not None:
+        state["scale"] = np.sqrt(squares / (moments.weight - state["ddof"])).reshape(np.shape(state["scale"]))[()]
+
+
+def _degree(call: _Call) -> int:
+    return int(call.evaluator.run(call.settings["degree"], {})) if "degree" in call.settings else 3
+
+
+def _levels(call: _Call) -> Array:
+    """Return the levels of a B-spline's bounds and, unless they are given, of its inner knots."""
+    return np.linspace(0, 1, 2 if "knots" in call.settings else len(call.state["knots"]) - 2 * _degree(call))
+
+
+def _place(call: _Call, knots: Array) -> None:
+    degree = _degree(call)
+    inner = call.state["knots"][degree + 1 : -degree - 1] if "knots" in call.settings else knots[1:-1]
+    padded = np.pad([knots[0], *inner, knots[-1]], degree, mode="edge").tolist()
+    call.state.update(lower_bound=padded[0], upper_bound=padded[-1], knots=padded)

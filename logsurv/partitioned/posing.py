@@ -1,0 +1,68 @@
+"""One model posed on any partition, in coordinates that all partitions share."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._types import Array
+from ..core.basis import Basis, spans_constant
+from ..core.likelihood import Likelihood
+from ..core.posing import plain_likelihood
+from ..core.problem import Problem
+from ..core.sandwich import row_scores
+from ..core.subjects import Parameter, Subjects
+from ..core.values import row_log_likelihoods
+from ..data.dataset import Dataset
+from ..model.layout import Layout
+
+
+@dataclass(frozen=True)
+class Poser:
+    """A layout with its fixed coefficients. With `constants` it is the null model, in which those named keep one."""
+
+    layout: Layout
+    held: Mapping[int, float]
+    constants: frozenset[str] | None = None
+
+    def problem(self, dataset: Dataset) -> Problem:
+        """Return the problem on some rows, with no penalty."""
+        problem = Problem(self.layout.subjects(dataset.matrices, dataset.offset), dataset.response)
+        problem, n = problem.holding(dict(self.held)), len(dataset.response)
+        if self.constants is None:
+            return problem
+        parameters = {
+            name: Parameter(None if name in self.constants else np.empty((n, 0)), parameter.offset)
+            for name, parameter in problem.subjects.parameters.items()
+        }
+        return replace(problem, subjects=Subjects(problem.law, parameters, n))
+
+    def null(self, stand_in: Dataset) -> Poser:
+        """Return the model with every free slope at zero."""
+        parameters = self.problem(stand_in).subjects.parameters.items()
+        return replace(
+            self, constants=frozenset(k for k, p in parameters if p.design is None or spans_constant(p.design))
+        )
+
+    def likelihood(self, bases: Mapping[str, Basis], dataset: Dataset) -> Likelihood:
+        """Return the likelihood of some rows in the coefficients of bases that were learnt elsewhere."""
+        plain = plain_likelihood(self.problem(dataset))
+        moved = {name: replace(bases[name], design=own.design, offset=own.offset) for name, own in plain.bases.items()}
+        return replace(plain, bases=moved)
+
+    def evaluated(self, bases: Mapping[str, Basis], points: Array, dataset: Dataset) -> list[Array]:
+        """Return the value, gradient and Hessian of that likelihood."""
+        return list(self.likelihood(bases, dataset)(points))
+
+    def terms(self, coefficients: Array, dataset: Dataset) -> Array:
+        """Return each row's weighted log-likelihood."""
+        return dataset.response.weights * row_log_likelihoods(self.problem(dataset), coefficients)
+
+    def scores(self, coefficients: Array, root: Array, dataset: Dataset) -> Array:
+        """Return each row's weighted score, in the units that the root of a covariance sets."""
+        standard = np.empty((len(dataset.response), root.shape[1]))
+        for run, scores in row_scores(self.problem(dataset), coefficients):
+            standard[run] = scores @ np.nan_to_num(root)
+        return standard

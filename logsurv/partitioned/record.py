@@ -1,0 +1,80 @@
+"""Turn a fit that is posed on the sample into the record of all the rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.values import row_log_likelihoods
+from ..data.dataset import Dataset
+from ..messages import SAMPLED, Note
+from ..model.cure import cured_share
+from ..model.notes import notes_on
+from ..model.record import FittedModel
+from .learning import Learnt
+from .survey import Survey
+
+_FEW_CLUSTERS = 20
+
+
+def completed(
+    model: FittedModel,
+    found: Survey,
+    learnt: Learnt,
+    null: tuple[int, float],
+    n_clusters: int | None,
+    notes: tuple[Note, ...],
+) -> FittedModel:
+    """Give a fit the counts and notes of all rows, and settle all that it would ask of its training rows later."""
+    counts, unit, training = found.counts, learnt.rows.unit, model.trained()
+    model = replace(
+        model,
+        n_observations=float(counts.weight / unit),
+        n_events=float(counts.failed / unit),
+        n_exact=float(counts.timed / unit),
+        n_dropped=found.n_dropped,
+        log_jacobian=float(counts.log_jacobian / unit),
+    )
+    even = replace(model, training=replace(training, dataset=evened(learnt)))
+    known = {
+        "timeline": even.timeline,
+        "central_values": even.central_values,
+        "concordance_index": even.concordance_index,
+        "cured_share": cured_share(model),
+        "null_degrees_of_freedom": null[0],
+        "null_log_likelihood": null[1] - model.log_jacobian if null[0] else model.log_likelihood,
+    }
+    notes = (*_doubts(model, found, n_clusters), *notes, _about_sample(found))
+    return replace(model, training=None, known=known, notes=notes)
+
+
+def evened(learnt: Learnt) -> Dataset:
+    """Return rows of the sample in the proportions of all the rows, for what takes no weights."""
+    ends, size = np.cumsum(learnt.shares), len(learnt.shares)
+    return learnt.sample.take(np.searchsorted(ends, (np.arange(size) + 0.5) * ends[-1] / size))
+
+
+def _doubts(model: FittedModel, found: Survey, n_clusters: int | None) -> Iterator[Note]:
+    problem = model.trained().problem
+    with np.errstate(all="ignore"):
+        own = float(problem.response.total(row_log_likelihoods(problem, model.estimate.coefficients)))
+    # Rivals are fitted to the sample, so they must meet its likelihood; and its own weights call for no note.
+    robust = model.robust or not found.counts.n_fractional_weights
+    yield from notes_on(replace(model, estimate=replace(model.estimate, log_likelihood=own), robust=robust))
+    if found.n_dropped:
+        yield Note("data", f"Dropped {found.n_dropped:,} of {found.partitions.n_rows:,} rows for missing values.")
+    if n_clusters is not None and n_clusters < _FEW_CLUSTERS:
+        name = model.recipe.roles.cluster_col
+        yield Note("data", f"Column {name!r} has only {n_clusters} clusters, so the errors may be too small.")
+
+
+def _about_sample(found: Survey) -> Note:
+    partitions = found.partitions
+    return Note(
+        SAMPLED,
+        f"The estimates, errors and likelihoods are those of all {found.counts.n_rows:,} rows, read in "
+        f"{partitions.n_passes} passes. The concordance, the typical subject, the default times and the checks on "
+        f"rounding and cure come from a sample of {len(found.sample.rows):,}.",
+    )
