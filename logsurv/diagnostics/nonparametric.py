@@ -3,38 +3,59 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from typing import Any
 
 import numpy as np
-import pandas as pd
+from scipy.special import ndtri
 
 from .._types import Array
-from ..core.combined import as_observed
 from ..core.lifetimes import Lifetimes
 from ..core.product_limit import hazard_steps
 from ..core.response import Response
-from ..data.dataset import Dataset
-from ..data.errors import UnknownColumnError, listing, suggestion
-from ..model.protocol import Model
 from .residuals import by_subject, log_hazard_bounds
 
 MOST_GROUPS = 8
-_MOST_AVERAGED = 2000
 _TURNBULL_STEPS = 2000
 
 
 @dataclass(frozen=True)
 class StepCurve:
-    """A right-continuous step function, with the name of its estimator."""
+    """A right-continuous step function, with the name of its estimator and any standard errors."""
 
     times: Array
     values: Array
     method: str
+    errors: Array | None = None
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether the estimate is defined only at `times`, so that steps would lag behind the truth."""
+        return self.method.startswith("Turnbull")
+
+    def bounds(self, alpha: float) -> Array:
+        """Return two rows of pointwise bounds on survival, formed on the log-log scale; NaN if there are none."""
+        values, errors = self.values, np.nan if self.errors is None else self.errors
+        with np.errstate(all="ignore"):
+            power = np.exp(ndtri(1 - alpha / 2) * errors / (values * -np.log(values)))
+            return np.where((values > 0) & (values < 1), [values**power, values ** (1 / power)], np.nan)
+
+    def at(self, times: Any, values: Array | None = None) -> Array:
+        """Return the curve, or other `values` at its times; NaN beyond the data unless it has reached zero."""
+        values = self.values if values is None else values
+        found = values[np.searchsorted(self.times, times, "right") - 1]
+        if self.has_gaps:
+            found = np.interp(times, self.times, values)
+        return np.where((times > self.times[-1]) & (self.values[-1] > 0), np.nan, found)
+
+    def median(self, values: Array | None = None) -> float:
+        """Return the first time at which the curve, or other `values`, is down to a half; infinite if never."""
+        reached = np.flatnonzero((self.values if values is None else values) <= 0.5 + 1e-12)
+        return float(self.times[reached[0]]) if len(reached) else np.inf
 
 
 @dataclass(frozen=True)
 class GroupCurves:
-    """A group's observed survival curve, and the mean of its members' fitted curves."""
+    """A group's observed curve, and the mean of its members' fitted curves."""
 
     label: str
     observed: StepCurve
@@ -43,19 +64,44 @@ class GroupCurves:
 
 
 def empirical_survival(response: Response) -> StepCurve:
-    """Return the Kaplan-Meier estimate, or Turnbull's if some events are not timed.
+    """Return the Kaplan-Meier estimate; Lynden-Bell's under right truncation; or Turnbull's for anything else.
 
-    A rounded event counts at the end of its cell, when it has surely happened. Right truncation is not allowed for.
+    A rounded event counts at the end of its cell, when it has surely happened. The curve is that of
+    lifetimes between the first entry and the last truncation time.
     """
     if response.recorded is not None:
         response = replace(response, lower=np.where(response.timed, response.upper, response.lower), recorded=None)
-    if (response.failed & ~response.exact).any():
+    if response.latest is not None and np.isfinite(response.latest).any():
+        plain = response.exact.all() and not response.entries.any()
+        return _lynden_bell(response, response.latest) if plain else _turnbull(response)
+    if not (response.failed & ~response.exact).any():
+        return _kaplan_meier(response)
+    grid = np.unique(np.concatenate([[0.0], response.lower, response.last_seen, response.entries]))
+    if (np.searchsorted(grid, response.upper) - np.searchsorted(grid, response.lower))[response.failed].max() > 1:
         return _turnbull(response)
-    times, shares = hazard_steps(response.lower, response.exact, response.entry, response.weight)
-    survival = np.concatenate([[1.0], np.cumprod(1 - shares)])
-    return StepCurve(
-        np.concatenate([[0], times, [response.lower.max()]]), np.append(survival, survival[-1]), "Kaplan–Meier"
-    )
+    # No bound falls within another row's interval, as under common inspections, so the two estimates agree.
+    curve = _kaplan_meier(replace(response, lower=response.last_seen))
+    return StepCurve(grid, curve.at(grid), "Turnbull", curve.at(grid, curve.errors))
+
+
+def number_at_risk(response: Response, times: Any) -> Array:
+    """Return the weight of the rows that are under observation, and not known to have failed, up to each time."""
+    entered = weight_below(response.entries, response.weights, times, np.asarray(times) == 0)
+    return np.maximum(entered - weight_below(response.last_seen, response.weights, times), 0.0)
+
+
+def weight_below(values: Array, weights: Array, limits: Any, or_at: Any = False) -> Array:
+    """Return the total weight of the values that are below each limit."""
+    order = np.argsort(values)
+    limits = np.where(or_at, np.nextafter(limits, np.inf), limits)
+    return np.append(0.0, np.cumsum(weights[order]))[np.searchsorted(values[order], limits)]
+
+
+def censoring_curve(response: Response) -> StepCurve:
+    """Return the reverse Kaplan-Meier estimate of how long subjects are followed. At a tie the event comes first."""
+    response = by_subject(response.as_recorded())
+    times = np.where(response.failed, np.nextafter(response.upper, 0), response.lower)
+    return _kaplan_meier(Response(times, np.where(response.failed, np.inf, times), response.entry, response.weight))
 
 
 def cox_snell_curve(lifetimes: Lifetimes, response: Response) -> StepCurve:
@@ -69,52 +115,27 @@ def cox_snell_curve(lifetimes: Lifetimes, response: Response) -> StepCurve:
     return StepCurve(times, np.cumsum(shares), "Nelson–Aalen")
 
 
-def survival_by_group(model: Model, by: object = None) -> list[GroupCurves]:
-    """Return observed and fitted survival, overall or for each level (or third) of a covariate."""
-    dataset = model.dataset
-    groups = {"": np.arange(len(dataset.index))}
-    if by is not None:
-        if by not in dataset.covariates:
-            names = list(dataset.covariates)
-            raise UnknownColumnError(f"{by!r} is not among the covariates, {listing(names)}.{suggestion(by, names)}")
-        values = pd.Series(dataset.covariates[by])
-        split = values.nunique() > MOST_GROUPS and not isinstance(values.dtype, pd.CategoricalDtype)
-        levels = pd.qcut(values, 3, duplicates="drop", labels=False) if split else values
-        groups = {}
-        for level, rows in values.groupby(levels, observed=True).indices.items():
-            shown = f"{level:g}" if isinstance(level, float) else level
-            label = f"{values[rows].min():.4g} to {values[rows].max():.4g}" if split else f"= {shown}"
-            groups[f"{by} {label}"] = rows
-    return [_group_curves(model, label, dataset, rows) for label, rows in groups.items()]
+def _kaplan_meier(response: Response) -> StepCurve:
+    times, shares = hazard_steps(response.lower, response.exact, response.entry, response.weight)
+    survival, errors = _greenwood(shares, number_at_risk(response, times))
+    times = np.concatenate([[0], times, [response.lower.max()]])
+    return StepCurve(times, np.append(survival, survival[-1]), "Kaplan–Meier", np.append(errors, errors[-1]))
 
 
-def _group_curves(model: Model, label: str, dataset: Dataset, rows: Array) -> GroupCurves:
-    response = dataset.response.take(rows)
-    observed = empirical_survival(response)
-    times = np.linspace(0, observed.times[-1], 300)
-    if response.begin is not None:
-        return GroupCurves(label, observed, times, _survival_at_risk(model, dataset, rows, times))
-    group = dataset.take(rows)
-    if len(rows) > _MOST_AVERAGED:
-        by_risk = np.argsort(model.lifetimes_of(group).log_cumulative_hazard(times[-1] / 2))
-        group = group.take(by_risk[np.linspace(0, len(rows) - 1, _MOST_AVERAGED).astype(int)])
-    # The observed curve is conditional on reaching the first entry time.
-    lifetimes = as_observed(model.lifetimes_of(group), group.response)
-    fitted = group.response.total(lifetimes.survival(np.maximum(times, response.entries.min())[:, None]))
-    return GroupCurves(label, observed, times, fitted / fitted[0])
+def _lynden_bell(response: Response, latest: Array) -> StepCurve:
+    """Run the product-limit estimate backwards in time, where right truncation is delayed entry."""
+    times, position = np.unique(response.lower, return_inverse=True)
+    events = np.bincount(position, response.weights)
+    at_risk = np.cumsum(events) - weight_below(latest, response.weights, times)
+    failed, errors = _greenwood(np.minimum(events / at_risk, 1.0)[::-1], at_risk[::-1])
+    return StepCurve(np.append(0.0, times), 1 - failed[::-1], "Lynden-Bell", errors[::-1])
 
 
-def _survival_at_risk(model: Model, dataset: Dataset, rows: Array, times: Array) -> Array:
-    """Return the curve with the mean fitted hazard of the rows at risk, as Kaplan-Meier's has the observed one."""
-    response, lifetimes = dataset.response, model.lifetimes_of(dataset)
-    weights = np.zeros(len(response))
-    weights[rows] = response.weights[rows]
-    steps = [0.0]
-    for start, stop in pairwise(times):
-        first, last = (np.clip(time, response.entries, response.lower) for time in (start, stop))
-        exposure = weights @ (last - first) / (stop - start)
-        steps.append(weights @ lifetimes.given(first).cumulative_hazard(last - first) / exposure if exposure else 0.0)
-    return np.exp(-np.cumsum(steps))
+def _greenwood(shares: Array, at_risk: Array) -> tuple[Array, Array]:
+    """Return a product-limit curve that starts from 1, and its standard errors."""
+    curve = np.append(1.0, np.cumprod(1 - shares))
+    with np.errstate(all="ignore"):
+        return curve, curve * np.sqrt(np.append(0.0, np.cumsum(shares / (at_risk * (1 - shares)))))
 
 
 def _turnbull(response: Response) -> StepCurve:
@@ -123,16 +144,19 @@ def _turnbull(response: Response) -> StepCurve:
     stop = np.searchsorted(grid, response.upper) + 1
     start = np.where(response.exact, stop - 1, np.searchsorted(grid, response.lower, "right"))
     entered = np.minimum(np.searchsorted(grid, response.entries, "right"), start)
+    lost = np.full(len(stop), len(grid)) if response.latest is None else np.searchsorted(grid, response.latest, "right")
     size = len(grid) + 1
+
+    def spread(amounts: Array, first: Array, beyond: Array) -> Array:
+        return np.cumsum(np.bincount(first, amounts, size) - np.bincount(beyond, amounts, size))[:-1]
+
     mass = (np.bincount(stop - 1, minlength=len(grid)) > 0) / len(grid)
     for _ in range(_TURNBULL_STEPS):
         tail = np.append(np.cumsum(mass[::-1])[::-1], 0.0)
-        inside, seen = response.weights / (tail[start] - tail[stop]), response.weights / tail[entered]
-        claims = np.cumsum(np.bincount(start, inside, size) - np.bincount(stop, inside, size))[:-1]
-        unseen = seen.sum() - np.cumsum(np.bincount(entered, seen, size))[:-1]
-        updated = mass * np.abs(claims + unseen)
+        inside, seen = response.weights / (tail[start] - tail[stop]), response.weights / (tail[entered] - tail[lost])
+        updated = mass * np.abs(spread(inside, start, stop) + seen.sum() - spread(seen, entered, lost))
         updated /= updated.sum()
-        settled = np.abs(updated - mass).sum() < 1e-6
+        settled = np.abs(updated - mass).sum() < 1e-6 * updated[:-1].sum()
         mass = updated
         if settled:
             break

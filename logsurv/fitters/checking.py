@@ -12,10 +12,9 @@ from lifelines.exceptions import ProportionalHazardAssumptionError
 from ..data.dataset import as_frame
 from ..data.errors import unknown_column
 from ..diagnostics.envelope import Envelope, simulate_envelope
-from ..diagnostics.nonparametric import cox_snell_curve, survival_by_group
+from ..diagnostics.nonparametric import cox_snell_curve
 from ..diagnostics.residuals import by_subject, canonical_kind, residuals
 from ..parallel import generator
-from ..plotting.curves import draw_survival_fit
 from ..plotting.residuals import draw_cox_snell, draw_envelope, draw_residuals
 from .facts import Facts
 
@@ -143,21 +142,6 @@ class Checking(Facts):
         """
         dataset = self._model.dataset
         return draw_cox_snell(cox_snell_curve(self._model.lifetimes_of(dataset), dataset.response), ax)
-
-    def plot_survival_fit(self, by: Hashable = None, ax: Axes | None = None) -> Axes:
-        """Plot the mean fitted survival curve over the Kaplan-Meier curve (Turnbull's, for inexact events).
-
-        Parameters
-        ----------
-        by : str, optional
-            A covariate that defines groups. One with many values is cut into thirds.
-        ax : matplotlib.axes.Axes, optional
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-        """
-        return draw_survival_fit(survival_by_group(self._model, by), self._model.name, self.duration_col or "time", ax)
 
     def check_assumptions(
         self,

@@ -15,6 +15,7 @@ from ..data.errors import unknown_column
 from ..data.limits import check_prediction_size
 from ..inference.bootstrap import Resampling
 from ..inference.derived import CURE_FRACTION, QUANTITIES, hazard_ratios, intervals
+from ..inference.region import profile_intervals
 from ..inference.standardize import standardized
 from ..plotting.curves import draw_hazard_ratio
 from .lazy import lazy_on_partitions
@@ -57,9 +58,10 @@ class Intervals(Predictions):
             By default `timeline`; "rmst" needs them given.
         p : float or array
             Survival probabilities, for "percentile".
-        method : {"delta", "bootstrap", "bayes"}
-            The delta method works on a scale that keeps the bounds in range. "bayes" gives credible
-            bounds from `n_resamples` draws of `sample_posterior`.
+        method : {"delta", "profile", "bootstrap", "bayes"}
+            The delta method works on a scale that keeps the bounds in range. "profile" gives likelihood-ratio
+            bounds, which hold better when events are few, beside the delta method's ``se``. "bayes" gives
+            credible bounds from `n_resamples` draws of `sample_posterior`.
         n_resamples, random_state, n_jobs, progress
             As in `confidence_intervals`.
 
@@ -76,10 +78,13 @@ class Intervals(Predictions):
             points = probabilities(p if chosen.point_name else 0.5)
         check_prediction_size(4 * len(points), len(as_frame(df)))
         cohort = self._cohort(df, ancillary, conditional_after)
-        draws = self._draws(method, Resampling(n_resamples, random_state, n_jobs, progress))
-        return interval_table(
-            intervals(chosen, cohort, points, self.alpha, draws), cohort.index, chosen.point_name, points
-        )
+        check_choice("method", method, ("delta", "profile", "bootstrap", "bayes"))
+        if method == "profile":
+            values = profile_intervals(self._model, chosen, cohort, points, self.alpha, n_jobs, progress)
+        else:
+            draws = self._draws(method, Resampling(n_resamples, random_state, n_jobs, progress))
+            values = intervals(chosen, cohort, points, self.alpha, draws)
+        return interval_table(values, cohort.index, chosen.point_name, points)
 
     @lazy_on_partitions
     def predict_cure_fraction(self, df: pd.DataFrame, *, ancillary: Any = None) -> pd.DataFrame:
@@ -138,7 +143,7 @@ class Intervals(Predictions):
         matplotlib.axes.Axes
         """
         table = self.predict_hazard_ratio(df, reference, times=times)
-        return draw_hazard_ratio(table, self.alpha, self._model.lead.recipe.roles.duration_col or "time", ax)
+        return draw_hazard_ratio(table, self.alpha, self._model.lead.recipe.roles.time_label, ax)
 
     def standardized_contrast(
         self,
@@ -170,7 +175,7 @@ class Intervals(Predictions):
         df : DataFrame, optional
             The population. By default the training rows, with their weights.
         method, n_resamples, random_state, n_jobs, progress
-            As in `predict_interval`.
+            As in `predict_interval`, without "profile".
 
         Returns
         -------
@@ -201,6 +206,12 @@ class Intervals(Predictions):
         draws = self._draws(method, Resampling(n_resamples, random_state, n_jobs, progress))
         table = standardized(QUANTITIES[quantity], cohorts, weights, points, self.alpha, draws)
         return table.rename_axis([covariate, "time"])
+
+    def _one_time(self, time: Any, name: str) -> float:
+        times = self._times(np.nan if time is None else time, name)
+        if len(times) != 1 or not 0 < times[0] < np.inf:
+            raise ValueError(f"{name} must be one positive, finite time; got {time}.")
+        return float(times[0])
 
     def _times_for(self, quantity: str, times: Any) -> Array:
         points = self._times(times)

@@ -9,11 +9,15 @@ import pandas as pd
 
 from ..data.errors import unknown_column
 from ..plotting.curves import draw_curves
+from ..plotting.style import plain
 from .checking import Checking
+from .clinical import Clinical
 from .fitting import Fitting
 from .intervals import Intervals
 from .printing import Printing
+from .reliability import Reliability
 from .saving import Saving
+from .scoring import Scoring
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,7 +25,7 @@ if TYPE_CHECKING:
 _CURVES = ("survival_function", "hazard", "cumulative_hazard")
 
 
-class Predictor(Fitting, Intervals, Checking, Printing, Saving):
+class Predictor(Fitting, Reliability, Clinical, Scoring, Intervals, Checking, Printing, Saving):
     """All the methods that are written against the prediction protocol."""
 
     def plot_partial_effects_on_outcome(
@@ -66,7 +70,8 @@ class Predictor(Fitting, Intervals, Checking, Printing, Saving):
         subjects.index = [", ".join(f"{name}={value}" for name, value in zip(names, row, strict=True)) for row in rows]
         predict = getattr(self, f"predict_{y}")
         baseline = predict(typical, times=times) if plot_baseline else None
-        return draw_curves(predict(subjects, times=times), baseline, y, ax, kwargs)
+        label = plain(self._model.lead.recipe.roles.time_label)
+        return draw_curves(predict(subjects, times=times), baseline, y, ax, {"xlabel": label} | kwargs)
 
 
 def known_names(wanted: Any, available: pd.Index) -> list[Hashable]:

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..caller import warn
+from ..inference.terms import reference_levels
 from ..model.record import FittedModel
 from .state import FitterState
 
@@ -141,6 +142,8 @@ def data_header(model: FittedModel, options: Mapping[str, Any]) -> dict[str, str
     header |= {
         name: str(value) for name, value in {**options, "robust variance": model.robust}.items() if np.any(value)
     }
+    if references := reference_levels(model):
+        header["reference levels"] = ", ".join(f"{name}: {level}" for name, level in references.items())
     return header | {
         "number of subjects" if "id_col" in roles else "number of observations": f"{model.n_observations:.10g}",
         "number of events observed": f"{model.n_events:.10g}",

@@ -2,34 +2,18 @@
 
 from __future__ import annotations
 
-from itertools import cycle
+from itertools import cycle, product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..diagnostics.nonparametric import GroupCurves
-from .style import ACCENT, MUTED, PALETTE, axes, plain
+from ..diagnostics.nonparametric import StepCurve
+from .groups import draw_observed
+from .style import MAIN, MUTED, PALETTE, axes, level_text, number, plain, shade_beyond
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-def draw_survival_fit(groups: list[GroupCurves], model_name: str, time_label: Any, ax: Axes | None) -> Axes:
-    """Draw each group's fitted curve over its observed one."""
-    ax = axes(ax)
-    method = groups[0].observed.method
-    # Turnbull's estimate is defined only at the bounds, and steps there would lag behind the truth.
-    joins = "default" if method == "Turnbull" else "steps-post"
-    for group, colour in zip(groups, cycle(PALETTE)):
-        name = None if group.label else method
-        ax.plot(group.observed.times, group.observed.values, drawstyle=joins, color=colour, linewidth=1, label=name)
-        label = plain(group.label or model_name)
-        ax.plot(group.times, group.fitted, color=colour if group.label else ACCENT, linewidth=2, alpha=0.8, label=label)
-    title = f"{plain(model_name)} (thick) over {method} (thin)"
-    ax.set(xlabel=plain(time_label), ylabel="Survival probability", ylim=(0, 1.02), title=title)
-    ax.legend(frameon=False, fontsize=9)
-    return ax
 
 
 def draw_curves(
@@ -45,7 +29,7 @@ def draw_curves(
     return ax
 
 
-def draw_hazard_ratio(table: pd.DataFrame, alpha: float, time_label: Any, ax: Axes | None) -> Axes:
+def draw_hazard_ratio(table: pd.DataFrame, alpha: float, time_label: str, ax: Axes | None) -> Axes:
     """Draw each subject's hazard ratio through time, with its band."""
     ax = axes(ax)
     for (subject, rows), colour in zip(table.groupby(level=0, sort=False), cycle(PALETTE)):
@@ -59,4 +43,44 @@ def draw_hazard_ratio(table: pd.DataFrame, alpha: float, time_label: Any, ax: Ax
         ax.yaxis.set_minor_formatter("{x:g}")
     if len(ax.lines) > 2:
         ax.legend(frameon=False, fontsize=9)
+    return ax
+
+
+def draw_calibration(table: pd.DataFrame, time: str, alpha: float, ax: Axes | None) -> Axes:
+    """Draw observed against predicted shares, with the diagonal on which they should lie."""
+    from matplotlib.ticker import PercentFormatter
+
+    ax, top = axes(ax), min(1.08 * float(table.max().max()), 1.0) or 1.0
+    ax.plot(table["predicted"], table["observed"], "o", color=MAIN, label="risk group", clip_on=False, zorder=3)
+    if table["lower"].notna().any():
+        ax.vlines(table["predicted"], table["lower"], table["upper"], MAIN, label=f"{level_text(alpha)} interval")
+    ax.plot([0, top], [0, top], "--", color=MUTED, linewidth=0.9, label="perfect calibration")
+    ax.set(xlim=(0, top), ylim=(0, top), xlabel=f"Predicted risk by {plain(time)}", ylabel="Observed risk")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter(PercentFormatter(1.0))
+    ax.legend(frameon=False, fontsize=9, loc="upper left")
+    return ax
+
+
+def draw_extrapolation(
+    curves: pd.DataFrame, means: pd.Series, observed: StepCurve | None, end: float, time_label: str, ax: Axes | None
+) -> Axes:
+    """Draw each model's curve, with its restricted mean in the legend. The last is drawn boldest."""
+    ax = axes(ax)
+    if observed is not None:
+        draw_observed(ax, observed, observed.values, "#AAAAAA", observed.method, 4)
+    looks = cycle(product(["-", "--", ":"], PALETTE[:6]))
+    for name, (dashes, colour) in zip(curves, looks, strict=False):
+        bold = name == curves.columns[-1]
+        style: dict[str, Any] = {"color": "black" if bold else colour, "linewidth": 2 if bold else 1.1}
+        ax.plot(curves[name], "-" if bold else dashes, label=f"{plain(name)}: {number(means[name])}", **style)
+    horizon, lowest = curves.index[-1], float(curves.min().min())
+    floor = 0.0 if lowest < 0.6 else 1 - 1.25 * (1 - lowest) - 1e-9
+    ax.set(
+        xlim=(0, horizon), ylim=(floor, 1.02 - 0.02 * floor), xlabel=plain(time_label), ylabel="Survival probability"
+    )
+    ax.xaxis.set_major_formatter("{x:,.10g}")
+    ax.set_title(f"Each model, with its restricted mean up to {horizon:,g}", fontsize=9)
+    shade_beyond(ax, end)
+    ax.legend(frameon=False, fontsize=8, labelspacing=0.25, ncols=1 + (curves.shape[1] > 12))
     return ax

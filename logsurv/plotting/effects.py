@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .style import MAIN, MUTED, axes, label_points, plain
+from .style import MAIN, MUTED, axes, label_points, plain, row_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,8 +30,9 @@ def draw_coefficients(
 
 def draw_influence(values: pd.Series, title: str, ax: Axes | None) -> Axes:
     """Draw a measure by row, labelling the largest."""
-    ax, x, y = axes(ax), np.arange(len(values)), values.to_numpy()
+    ax = axes(ax)
+    x, y = row_axis(ax, values.index), values.to_numpy()
     ax.vlines(x, 0, y, color=MAIN, linewidth=1, rasterized=len(x) > 2000)
     label_points(ax, x, y, values.index, np.abs(y) >= np.sort(np.abs(y))[-_LABELLED:][0])
-    ax.set(xlabel="Row", ylabel=plain(title))
+    ax.set_ylabel(plain(title))
     return ax

@@ -10,7 +10,7 @@ import pandas as pd
 from .._types import Array
 from ..diagnostics.envelope import Envelope
 from ..diagnostics.nonparametric import StepCurve
-from .style import ACCENT, BAND, MAIN, MUTED, axes, label_points, legend_below, plain, scatter_by_censoring
+from .style import ACCENT, BAND, MAIN, MUTED, axes, label_points, legend_below, plain, row_axis, scatter_by_censoring
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +24,7 @@ def draw_residuals(values: pd.Series, censored: Array, against: pd.Series | None
     """Draw residuals, named by their kind, by row or against another variable."""
     ax, y = axes(ax), values.to_numpy()
     if against is None:
-        x = np.arange(len(y))
+        x = row_axis(ax, values.index)
     elif isinstance(against.dtype, pd.CategoricalDtype):
         x = against.cat.codes.to_numpy()
         ax.set_xticks(range(len(against.cat.categories)), [plain(level) for level in against.cat.categories])
@@ -39,7 +39,8 @@ def draw_residuals(values: pd.Series, censored: Array, against: pd.Series | None
         label_points(ax, x, y, values.index, np.abs(y) > OUTLIER_LIMIT)
     if against is not None:
         _draw_trend(ax, x, y, isinstance(against.dtype, pd.CategoricalDtype))
-    ax.set(xlabel="Row" if against is None else plain(against.name), ylabel=_title(str(values.name)))
+        ax.set_xlabel(plain(against.name))
+    ax.set_ylabel(_title(str(values.name)))
     legend_below(ax)
     return ax
 

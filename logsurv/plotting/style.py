@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from .._types import Array
 
@@ -46,11 +48,79 @@ def scatter_by_censoring(ax: Axes, x: Array, y: Array, censored: Array, colours:
             ax.scatter(x[rows], y[rows], s=size, label=name, rasterized=raster, zorder=3, **style)
 
 
+def row_axis(ax: Axes, index: pd.Index) -> Array:
+    """Name the axis of rows, and return their places on it: their own labels if those are numbers."""
+    numbered = index.dtype.kind in "iuf" and index.is_unique and not index.hasnans
+    ax.set_xlabel(plain(index.name) if numbered and index.name not in (None, "row") else "Row")
+    ax.locator_params(axis="x", integer=True)
+    return index.to_numpy(dtype=float) if numbered else np.arange(len(index))
+
+
 def label_points(ax: Axes, x: Array, y: Array, labels: Any, chosen: Array) -> None:
-    """Write the labels of the most extreme chosen points beside them."""
-    positions = np.flatnonzero(chosen)
-    for i in positions[np.argsort(-np.abs(y[positions]))][:_MOST_LABELS]:
-        ax.annotate(plain(labels[i]), (x[i], y[i]), xytext=(4, 3), textcoords="offset points", fontsize=8)
+    """Write the labels of the most extreme chosen points, each in the nearest place that is still free."""
+    from matplotlib.transforms import Bbox
+
+    positions = np.flatnonzero(chosen & np.isfinite(y))
+    positions = positions[np.argsort(-np.abs(y[positions]))][:_MOST_LABELS]
+    ax.margins(y=0.09)
+    ax.autoscale_view()
+    # The layout is not yet final, so the axes are taken to be somewhat smaller than they are.
+    size = 0.85 * np.array(ax.bbox.size) * 72 / ax.figure.dpi
+    places = ax.transLimits.transform(np.column_stack([x, y])[positions]) * size
+    taken = [Bbox([place - 2, place + 2]) for place in places]
+    for i, place in zip(positions, places, strict=True):
+        text = plain(labels[i])
+        width, height = 5.4 * len(text), 9.0
+        for lift, gap in product([1, -10, 11, -20, 21, -30, 31, -40, 41, -50, 51], [4, -4]):
+            box = Bbox.from_bounds(place[0] + min(gap, np.sign(gap) * (4 + width)), place[1] + lift, width, height)
+            if min(box.min) >= 0 and (box.max <= size + 6).all() and not box.count_overlaps(taken):
+                leader = {"arrowstyle": "-", "linewidth": 0.4, "color": MUTED, "shrinkA": 0} if abs(lift) > 10 else None
+                style: dict[str, Any] = {"ha": "left" if gap > 0 else "right", "va": "bottom", "arrowprops": leader}
+                ax.annotate(text, (x[i], y[i]), (gap, lift), textcoords="offset points", fontsize=8, **style)
+                taken.append(box)
+                break
+
+
+def level_text(alpha: float) -> str:
+    """Return the level of an interval, such as "95%"."""
+    return f"{100 * (1 - alpha):g}%"
+
+
+def thinned(size: int, most: int = 1000) -> Array:
+    """Return evenly spaced positions, with the first and the last few among them, to keep a drawing small."""
+    if size <= most:
+        return np.arange(size)
+    ends = np.arange(most // 10)
+    return np.unique(
+        np.concatenate([ends, np.linspace(0, size - 1, most - 2 * len(ends)).astype(int), size - 1 - ends])
+    )
+
+
+def number(value: float, _: Any = None) -> str:
+    """Write a tick or a count in full, unless that is very long."""
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e7 else f"{value:.3g}"
+
+
+def log_axis(ax: Axes, side: str, low: float, high: float) -> None:
+    """Give an axis a log scale between two limits, with round numbers for labels."""
+    from matplotlib import ticker
+
+    ax.set(**{f"{side}scale": "log", f"{side}lim": (low, high)})
+    axis, decades = getattr(ax, f"{side}axis"), np.log10(high / low)
+    if decades < 0.7:
+        axis.set_major_locator(ticker.MaxNLocator(5))
+    else:
+        steps = (1, 2, 5) if decades < (2.0 if side == "x" else 3.5) else (1, 3) if decades < 3.2 else (1,)
+        axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=7))
+    axis.set_major_formatter(number if decades >= 0.7 else "{x:,g}")
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def shade_beyond(ax: Axes, time: float) -> None:
+    """Shade the times past the end of the data, if the axis reaches them."""
+    if (end := ax.get_xlim()[1]) > time:
+        ax.axvspan(time, end, color=MUTED, alpha=0.08, linewidth=0, label="beyond the data")
+        ax.set_xlim(right=end)
 
 
 def legend_below(ax: Axes, columns: int = 3) -> None:

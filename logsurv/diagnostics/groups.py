@@ -1,0 +1,116 @@
+"""Groups of rows, each with its observed curve and its fitted one."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._types import Array
+from ..core.response import Response
+from ..data.dataset import Dataset
+from ..data.errors import UnknownColumnError, listing, suggestion
+from ..model.population import Population
+from ..model.protocol import Model
+from .nonparametric import MOST_GROUPS, StepCurve, censoring_curve, empirical_survival, number_at_risk
+
+
+@dataclass(frozen=True)
+class Group:
+    """Some rows of a data set. `label` is like "grade = 2", and `level` like "2"; both are empty for all rows."""
+
+    model: Model
+    dataset: Dataset
+    rows: Array
+    label: str = ""
+    level: str = ""
+
+    @cached_property
+    def response(self) -> Response:
+        """The outcomes of the rows."""
+        return self.dataset.response.take(self.rows)
+
+    @cached_property
+    def observed(self) -> StepCurve:
+        """The model-free survival curve."""
+        return empirical_survival(self.response)
+
+    @cached_property
+    def population(self) -> Population:
+        """The source of the mean fitted curve."""
+        return Population.of(self.model, self.dataset, self.rows)
+
+    @property
+    def censoring_times(self) -> Array:
+        """The distinct times at which a subject was last seen alive."""
+        return np.unique(self.response.lower[self.dataset.response.last_rows[self.rows] & ~self.response.failed])
+
+    def at_risk(self, times: Any) -> Array:
+        """Return the number at risk just before each time."""
+        return number_at_risk(self.response.as_recorded(), times)
+
+    def follow_up(self, alpha: float) -> dict[str, float]:
+        """Count and time the group. A start-stop subject belongs to every group in which it has a row."""
+        whole, subjects, curve = self.dataset.response, self.response, self.observed
+        if whole.begin is not None and (units := whole.units) is not None:
+            subjects = whole.take(np.isin(units, units[self.rows]))
+        lower, upper = curve.bounds(alpha)
+        bounds = curve.median(np.where(curve.values > 0, lower, 0.0)), curve.median(upper)
+        counts = {"subjects": subjects.n_subjects, "events": self.response.total(self.response.failed)}
+        times = {"median_follow_up": censoring_curve(subjects).median(), "median": curve.median()}
+        unknown = curve.errors is None
+        return counts | times | {f"median_{k}": np.nan if unknown else v for k, v in zip(_SIDES, bounds, strict=True)}
+
+
+_SIDES = ("lower", "upper")
+
+
+def groups_of(model: Model, by: Any = None) -> list[Group]:
+    """Split the training rows by the levels of a covariate or of a list of them. Many values are cut into thirds."""
+    dataset = model.dataset
+    names = [] if by is None else by if isinstance(by, list) else [by]
+    if not names:
+        return [Group(model, dataset, np.arange(len(dataset.index)))]
+    codes, texts = zip(*(_levels(dataset, name) for name in names), strict=True)
+    groups = []
+    for key, rows in sorted(pd.Series(codes[0]).groupby(list(codes)).indices.items()):
+        parts = [text[code] for text, code in zip(texts, np.atleast_1d(key), strict=True)]
+        label = ", ".join(f"{name} {part}" for name, part in zip(names, parts, strict=True))
+        groups.append(Group(model, dataset, rows, label, ", ".join(part.removeprefix("= ") for part in parts)))
+    return groups
+
+
+def stress_covariates(model: Model) -> list[Hashable]:
+    """Return all the covariates if they take few combinations of values, as in a life test, and otherwise none."""
+    covariates = pd.DataFrame(dict(model.dataset.covariates))
+    few = all(covariates[name].nunique() <= MOST_GROUPS for name in covariates)
+    return list(covariates) if few and len(covariates.drop_duplicates()) <= MOST_GROUPS else []
+
+
+def covariate_of(dataset: Dataset, name: Hashable) -> pd.Series:
+    """Return the training values of a covariate, or say which there are."""
+    if name not in dataset.covariates:
+        names = list(dataset.covariates)
+        raise UnknownColumnError(f"{name!r} is not among the covariates, {listing(names)}.{suggestion(name, names)}")
+    return pd.Series(dataset.covariates[name])
+
+
+def equal_parts(values: Array, weights: Array, count: int) -> Array:
+    """Number the values by their weighted quantile, keeping ties together."""
+    _, position = np.unique(values, return_inverse=True)
+    totals = np.bincount(position, weights)
+    parts = np.floor((np.cumsum(totals) - totals / 2) / totals.sum() * count)
+    return np.unique(parts, return_inverse=True)[1][position]
+
+
+def _levels(dataset: Dataset, name: Hashable) -> tuple[Array, list[str]]:
+    values = covariate_of(dataset, name)
+    if values.nunique() > MOST_GROUPS and not isinstance(values.dtype, pd.CategoricalDtype):
+        codes = equal_parts(values.to_numpy(), dataset.response.weights, 3)
+        return codes, [f"{part.min():.4g} to {part.max():.4g}" for _, part in values.groupby(codes)]
+    codes, levels = pd.factorize(values, sort=True)
+    return codes, [f"= {level:g}" if isinstance(level, float) else f"= {level}" for level in levels]

@@ -1,0 +1,168 @@
+"""What the probability plot and the life-stress plot draw."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import PchipInterpolator
+
+from .._types import Array
+from ..data.dataset import MAIN, as_frame
+from ..data.errors import listing
+from ..diagnostics.groups import Group, covariate_of, groups_of, stress_covariates
+from ..diagnostics.paper import Paper, plotting_positions
+from ..inference.derived import QUANTITIES
+from ..inference.lives import bounded, survival_levels
+from ..inference.population import population_interval
+from ..inference.region import best_method
+from ..messages import Note, carrying
+from ..model.cohort import Cohort
+from ..model.population import cohort_of
+from ..model.protocol import Model
+from ..plotting.groups import MOST_BANDS
+from ..plotting.probability import LifeStress, Line, draw_life_stress, draw_probability
+from ..plotting.style import level_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_BAND_NAMES = {"profile": "likelihood-ratio", "delta": "delta-method"}
+_PROFILED_POINTS = 11
+# Above this size a plot's likelihood-ratio band is slow, and the delta method's is close to it.
+_MOST_EVENTS_TO_PROFILE = 200
+
+
+def probability_plot(model: Model, by: Any, use: Any, paper: str | None, alpha: float, ax: Axes | None) -> Axes:
+    """Draw each group's observed and fitted fraction failed, and the fitted one at a use condition."""
+    scale, groups = Paper.of(model, paper), groups_of(model, stress_covariates(model) if by is None else by)
+    points, end = [plotting_positions(group) for group in groups], model.dataset.response.last_seen.max()
+    seen_times, seen_shares = np.hstack(points) if any(part.size for part in points) else np.array([[end], [0.5]])
+    top = max(1 - (1 - seen_shares.max()) / 2 if seen_shares.max() > 0.4 else 2 * seen_shares.max(), 0.2)
+    shares, span = np.array([min(seen_shares.min() / 2.5, 0.008), top]), [seen_times.min() / 2, 2 * end]
+    setting, subject = (None, None) if use is None else _use_condition(model, use)
+    if subject is not None:
+        lives = subject.lifetimes().percentile(np.array([[0.99], [0.5]])).ravel()
+        lives = lives[np.isfinite(lives) & (lives > 0)]
+        span = [np.min([span[0], *lives]), np.max([span[1], *(1.5 * lives)])]
+    times, lines = np.geomspace(span[0], span[1], 200), []
+    method = _band_method(model) if subject is not None or all(map(_is_uniform, groups)) else "delta"
+    for group, own in zip(groups, points, strict=True):
+        population, band = group.population, None
+        if subject is None and len(groups) <= MOST_BANDS:
+            if method == "profile":
+                band = _subject_band(model, cohort_of(model, population.dataset), times, alpha, method)
+            else:
+                bounds = population_interval(population, partial(population.survival, times[::4]), times[::4], alpha)
+                band = np.array([times[::4], *(1 - bounds[2:])])
+        lines.append(Line(group.label or model.name, np.array([times, 1 - population.survival(times)]), own, band))
+    if subject is not None:
+        curve = np.array([times, 1 - subject.lifetimes().survival(times[:, None])[:, 0]])
+        lines.append(Line(f"use: {setting}", curve, None, _subject_band(model, subject, times, alpha, method)))
+    title = f"{model.name} fit"
+    if any(line.band is not None for line in lines):
+        title += f", with pointwise {level_text(alpha)} {_BAND_NAMES[method]} bounds"
+    return draw_probability(lines, scale, shares, end, title, model.lead.recipe.roles.time_label, ax)
+
+
+def life_stress_plot(model: Model, stress: Any, use: Any, percents: Any, alpha: float, ax: Axes | None) -> Axes:
+    """Draw B-lives along one numeric covariate, with the others at their typical values or as `use` gives them."""
+    dataset, (levels, names) = model.dataset, survival_levels(percents)
+    stress = _only_stress(model) if stress is None else stress
+    values = covariate_of(dataset, stress)
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        raise carrying(ValueError, Note("method", f"A stress is a number, and {stress!r} is a category."))
+    given = {} if use is None else _settings(model, use, stress)
+    at_use, subject = given.get(stress), model.typical_subject()
+    for name, value in given.items():
+        subject[name] = value
+    terms = "".join(model.lead.recipe.designs[MAIN].terms).replace("`", "")
+    scale = next((name for name in ("arrhenius", "log") if f"{name}({stress})" in terms), "linear")
+    ends = np.array([f(np.append(values, [] if at_use is None else at_use)) for f in (np.min, np.max)], dtype=float)
+    spaced = np.geomspace if scale == "log" else np.linspace
+
+    def cohort_at(stresses: Array) -> Cohort:
+        frame = subject.iloc[[0] * len(stresses)].reset_index(drop=True)
+        frame[stress] = stresses
+        return model.cohort(frame)
+
+    if stress in _categories(model):
+        raise carrying(ValueError, Note("method", f"The formula takes {stress!r} as a category, so it has no line."))
+    stresses, knots, method = spaced(ends[0], ends[1], 60), spaced(ends[0], ends[1], 7), _band_method(model)
+    lives = cohort_at(stresses).lifetimes().percentile(levels[:, None])
+    at = knots if method == "profile" else stresses
+    bounds = bounded(model, QUANTITIES["percentile"], cohort_at(at), levels[:1], alpha, method)[1:, 0]
+    with np.errstate(divide="ignore"):
+        band = np.exp([_smoothly(at, side, stresses) for side in np.log(bounds)])
+    response, last = dataset.response.as_recorded(), dataset.response.last_rows
+    times = np.where(response.failed, response.lower / 2 + response.upper / 2, response.lower)
+    data = np.unique(np.array([values.to_numpy(dtype=float), times, response.failed])[:, last], axis=1)
+    plot = LifeStress(
+        stresses, dict(zip(names, lives, strict=True)), band, f"{level_text(alpha)} band, {names[0]}", data
+    )
+    others = _described({name: subject[name].iloc[0] for name in subject if name != stress})
+    labels = (f"{model.name} fit" + f" at {others}" * bool(others), str(stress), model.lead.recipe.roles.time_label)
+    return draw_life_stress(plot, scale, at_use, labels, ax)
+
+
+def _band_method(model: Model) -> str:
+    return best_method(model) if model.lead.n_events <= _MOST_EVENTS_TO_PROFILE else "delta"
+
+
+def _is_uniform(group: Group) -> bool:
+    return len(group.population.shares) == 1 and group.response.begin is None
+
+
+def _subject_band(model: Model, subject: Cohort, times: Array, alpha: float, method: str) -> Array:
+    at = np.geomspace(times[0], times[-1], _PROFILED_POINTS) if method == "profile" else times
+    hazards = bounded(model, QUANTITIES["cumulative_hazard"], subject, at, alpha, method)[1:, :, 0]
+    with np.errstate(divide="ignore"):
+        sides = [_smoothly(np.log(at), side, np.log(times)) for side in np.log(hazards)]
+    return np.array([times, *-np.expm1(-np.exp(sides))])
+
+
+def _smoothly(x: Array, logs: Array, wanted: Array) -> Array:
+    known = ~np.isnan(logs)
+    if known.sum() < 2:
+        return np.full(len(wanted), np.nan)
+    return PchipInterpolator(x[known], np.clip(logs[known], -60, 60), extrapolate=False)(wanted)
+
+
+def _categories(model: Model) -> set[Hashable]:
+    factors = [f for design in model.lead.recipe.designs.values() for f in getattr(design, "declared_categories", ())]
+    return {factor.covariate for factor in factors}
+
+
+def _only_stress(model: Model) -> Hashable:
+    names = [name for name, column in model.lead.recipe.columns.items() if column.levels is None]
+    if len(names) != 1:
+        problem = f"The model has {len(names)} numeric covariates{': ' * bool(names)}{listing(names)}."
+        raise carrying(ValueError, Note("method", problem, "Name the stress." if names else "Fit it with the stress."))
+    return names[0]
+
+
+def _settings(model: Model, use: Any, stress: Hashable = None) -> dict[Hashable, Any]:
+    """Read a use condition: the value of the stress, or values by covariate."""
+    if isinstance(use, pd.DataFrame | pd.Series):
+        if len(frame := as_frame(use)) != 1:
+            raise ValueError(f"use must be one condition; it has {len(frame):,} rows.")
+        use = {name: frame[name].iloc[0] for name in frame if name in model.lead.recipe.columns}
+    if not isinstance(use, Mapping):
+        return {_only_stress(model) if stress is None else stress: float(use)}
+    for name in use:
+        covariate_of(model.dataset, name)
+    return dict(use)
+
+
+def _use_condition(model: Model, use: Any) -> tuple[str, Cohort]:
+    subject = model.typical_subject()
+    for name, value in _settings(model, use).items():
+        subject[name] = value
+    return _described(subject.iloc[0].to_dict()), model.cohort(subject)
+
+
+def _described(values: Mapping[Hashable, Any]) -> str:
+    return ", ".join(f"{name} = {f'{v:g}' if isinstance(v, float) else v}" for name, v in values.items())

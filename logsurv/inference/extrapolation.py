@@ -1,0 +1,75 @@
+"""A population's survival up to a horizon, under each model of an average and under the whole."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from .._types import Array
+from ..core.lifetimes import gauss_nodes
+from ..model.average import AveragedModel
+from ..model.cohort import Cohort
+from ..model.protocol import Model
+from .derived import QUANTITIES, delta_bounds, pooled, value_and_loadings
+
+_PANELS = 8
+
+
+def mean_curves(model: Model, cohort: Cohort, shares: Array, horizon: float) -> tuple[pd.DataFrame, pd.Series]:
+    """Return the mean survival curves, times by models, and the areas under them."""
+    times, curves, areas = horizon * np.linspace(0, 1, 200) ** 2, [], []
+    for one in cohort.alone():
+        nodes, widths = _quadrature(one, shares, horizon)
+        curves.append(_mean_survival(one, shares, times))
+        areas.append(widths @ _mean_survival(one, shares, nodes))
+    if len(curves) > 1:
+        weights = np.array([member.weight for member in cohort.members])
+        curves, areas = [*curves, weights @ curves], [*areas, weights @ areas]
+    return pd.DataFrame(np.transpose(curves), times, _labels(model)), pd.Series(areas, _labels(model))
+
+
+def restricted_means(model: Model, cohort: Cohort, shares: Array, horizon: float, alpha: float) -> pd.DataFrame:
+    """Tabulate the areas of `mean_curves`, with bounds that take the covariates as fixed."""
+    quantity, point, rows = QUANTITIES["rmst"], np.array([horizon]), []
+    with np.errstate(all="ignore"):
+        for one in cohort.alone():
+            area, error = _area(one, shares, *_quadrature(one, shares, horizon))
+            rows.append([one.members[0].weight, min(area, horizon), error, _mean_survival(one, shares, point)[0]])
+        weights, areas, errors, ends = np.transpose(rows)
+        linked = quantity.link(areas, point)
+        errors = errors / delta_bounds(quantity, linked, np.ones(len(linked)), point, alpha)[1]
+        table = np.column_stack([weights, areas, *delta_bounds(quantity, linked, errors, point, alpha)[2:], ends])
+        if len(table) > 1:
+            columns = weights[:, None], linked[:, None], errors[:, None]
+            whole = pooled(quantity, weights @ areas[:, None], *columns, point, alpha)[[0, 2, 3], 0]
+            table = np.vstack([table, [1.0, *whole, weights @ ends]])
+    return pd.DataFrame(table, _labels(model), ["weight", "estimate", "lower", "upper", "survival"])
+
+
+def _labels(model: Model) -> pd.Index:
+    several = isinstance(model, AveragedModel) and len(model.members) > 1
+    names = list(model.weights) if isinstance(model, AveragedModel) else [model.name]
+    return pd.Index(names + [model.name] * several, name="model")
+
+
+def _mean_survival(cohort: Cohort, shares: Array, times: Array) -> Array:
+    return np.sum([some.lifetimes().survival(times[:, None]) @ shares[run] for run, some in cohort.runs(len(times))], 0)
+
+
+def _area(cohort: Cohort, shares: Array, nodes: Array, widths: Array) -> tuple[float, float]:
+    area, loadings = 0.0, np.zeros(1)
+    for run, some in cohort.runs(len(nodes)):
+        values, each = value_and_loadings(lambda of: widths @ of.survival(nodes[:, None]), some)
+        area, loadings = area + values @ shares[run], loadings + shares[run] @ each
+    return area, float(np.linalg.norm(loadings))
+
+
+def _quadrature(cohort: Cohort, shares: Array, horizon: float) -> tuple[Array, Array]:
+    """Return nodes and widths, in panels that are short in log time and over which the mean curve falls little."""
+    grid = horizon * np.geomspace(1e-9, 1, 150)
+    survival = _mean_survival(cohort, shares, grid)
+    falls = np.concatenate([[1e-4, 1e-2], np.linspace(0, 1, _PANELS + 1)[1:-1], [0.99, 0.9999]])
+    by_fall = np.interp(falls * (1 - survival[-1]), 1 - survival, grid)
+    edges = np.union1d(by_fall, np.geomspace(by_fall[0], horizon, 5))
+    nodes, widths = zip(([edges[0] / 2], [edges[0]]), *gauss_nodes(edges), strict=True)
+    return np.concatenate(nodes), np.concatenate(widths)

@@ -1,0 +1,110 @@
+"""How many of the units still running will fail.
+
+The count is uncertain twice over: the failures fall by chance, and their chances are estimated. The signed root of
+the likelihood ratio, taken as standard normal, gives a law for the mean chance. The count's law is mixed over it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+from scipy.special import betainc, expit, logit, softmax
+
+from .._types import Array
+from ..core.lifetimes import Lifetimes
+from ..data.dataset import Dataset
+from ..messages import Note, carrying
+from ..model.cohort import Cohort
+from ..model.population import cohort_of
+from ..model.protocol import Model
+from .constrained import profile_roots
+from .region import why_no_profile
+
+_PROFILED = np.array([-3.2, -2.0, -1.0, 1.0, 2.0, 3.2])
+_SCORES = np.linspace(-4.5, 4.5, 1801)
+_EVENTS_FOR_DELTA = 500
+_LARGEST_LOGIT = 35.0
+_STEP = 1e-4
+
+
+def running_units(model: Model, dataset: Dataset) -> tuple[Cohort, Array]:
+    """Return the right-censored subjects, each at the age last seen, and their weights."""
+    response = dataset.response
+    if response.group is not None:
+        problem = "There is no forecast under a frailty, since the failures within a group are not independent."
+        raise carrying(ValueError, Note("method", problem, "Fit the model without the frailty, and cluster instead."))
+    running = ~response.failed[response.last_rows]
+    if not running.any():
+        raise carrying(ValueError, Note("method", "There is nothing to forecast, since no row is still running."))
+    dataset = dataset.take(running[np.cumsum(response.first_rows) - 1])
+    last = dataset.response.take(dataset.response.last_rows)
+    return replace(cohort_of(model, dataset), after=last.lower), last.weights
+
+
+def forecast(cohort: Cohort, weights: Array, horizons: Array, alpha: float) -> Array:
+    """Return the expected count within each horizon, and the bounds of its prediction interval."""
+    total = float(weights.sum())
+    with np.errstate(all="ignore"):
+        chances = -np.expm1(-cohort.lifetimes().cumulative_hazard(horizons[:, None]))
+        laws = np.array([_mean_chances(one, weights / total, horizons) for one in cohort.alone()])
+    masses = np.outer([member.weight for member in cohort.members], softmax(-(_SCORES**2) / 2))
+    rows = []
+    for number, each in enumerate(chances):
+        expected, means = float(each @ weights), total * laws[:, number]
+        # Units of unequal chances vary like a smaller number of equal ones. All take part as all come to fail.
+        like = expected**2 / (each**2 @ weights) if each @ each else total
+        spare = (like - expected) / (total - expected) if total > expected else 1.0
+        trials = means + np.clip(spare, 1e-9, 1.0) * (total - means)
+        bounds = [_quantile(level, masses, means, trials, total) for level in (alpha / 2, 1 - alpha / 2)]
+        rows.append([expected, *(bounds if not np.isnan(means).any() else [np.nan] * 2)])
+    return np.array(rows).reshape(-1, 3)
+
+
+def _log_odds(shares: Array, lifetimes: Lifetimes, horizons: Array) -> Array:
+    return logit(np.minimum(-np.expm1(-lifetimes.cumulative_hazard(horizons)) @ shares, 1.0))
+
+
+def _mean_chances(cohort: Cohort, shares: Array, horizons: Array) -> Array:
+    """Return the quantiles of one fit's mean chance of failure at `_SCORES`: horizons by scores."""
+    fit, log_odds = cohort.members[0].fit, partial(_log_odds, shares)
+    centres, variances = log_odds(cohort.lifetimes(), horizons[:, None]), np.zeros(len(horizons))
+    for move in _STEP * fit.usable_root.T:
+        up, down = (log_odds(cohort.at(fit.coefficients + side * move), horizons[:, None]) for side in (1, -1))
+        variances += np.where(up == down, 0.0, (up - down) / (2 * _STEP)) ** 2
+    errors = np.sqrt(variances)
+    quantiles = centres[:, None] + errors[:, None] * _SCORES
+    if not why_no_profile(fit) and fit.n_events <= _EVENTS_FOR_DELTA:
+        chosen = np.flatnonzero(np.abs(centres) < _LARGEST_LOGIT)
+        owners = chosen.repeat(len(_PROFILED))
+
+        def gap(lifetimes: Lifetimes, tasks: Array, values: Array) -> Array:
+            return log_odds(lifetimes, horizons[owners[tasks]])[:, None] - values
+
+        roots = profile_roots(cohort, gap, centres[owners], errors[owners], np.tile(_PROFILED, len(chosen)))
+        for number, found in zip(chosen, roots.reshape(-1, len(_PROFILED)), strict=True):
+            quantiles[number] = _through(found, centres[number], errors[number])
+    return expit(quantiles)
+
+
+def _through(roots: Array, centre: float, error: float) -> Array:
+    """Interpolate the profile. Past the last root that was found it runs straight on, at least at the normal slope."""
+    scores, values = np.insert(_PROFILED, 3, 0.0), np.clip(np.insert(roots, 3, centre), -_LARGEST_LOGIT, _LARGEST_LOGIT)
+    scores, values = scores[~np.isnan(values)], values[~np.isnan(values)]
+    if len(scores) == 1:
+        return centre + error * _SCORES
+    inside, slopes = np.clip(_SCORES, scores[0], scores[-1]), np.fmax(np.diff(values) / np.diff(scores), error)
+    return PchipInterpolator(scores, values)(inside) + (_SCORES - inside) * np.where(_SCORES < 0, slopes[0], slopes[-1])
+
+
+def _quantile(level: float, masses: Array, means: Array, trials: Array, total: float) -> float:
+    """Return the least count at which a mixture of binomial laws, of any real sizes, reaches a level."""
+    low, high = -1, int(np.ceil(total))
+    while high - low > 1:
+        count = (low + high) // 2
+        with np.errstate(all="ignore"):
+            below = np.where(count < trials, betainc(trials - count, count + 1, 1 - means / trials), 1.0)
+        low, high = (low, count) if (masses * below).sum() >= level else (count, high)
+    return min(high, total)

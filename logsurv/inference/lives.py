@@ -1,0 +1,86 @@
+"""The figures of a reliability analysis: B-lives, natural parameters and the lines of a probability plot."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._types import Array
+from ..families.shape import Shape
+from ..messages import Note, Phrase, carrying
+from ..model.cohort import Cohort
+from ..model.protocol import Model
+from .derived import Quantity, intervals
+from .region import profile_intervals
+
+# A mean is extrapolated when more than this share outlives the data.
+_SHARE_BEYOND = 0.05
+
+
+def bounded(model: Model, quantity: Quantity, cohort: Cohort, points: Array, alpha: float, method: str) -> Array:
+    """Return the estimate and its two bounds, by "profile" or "delta": each points by subjects."""
+    engine = partial(profile_intervals, model) if method == "profile" else intervals
+    return engine(quantity, cohort, points, alpha)[[0, 2, 3]]
+
+
+def survival_levels(percents: Any) -> tuple[Array, list[str]]:
+    """Return the survival probability and the name of each B-life."""
+    values = np.array(percents, dtype=float).ravel()
+    if not len(values) or not ((values > 0) & (values < 100)).all():
+        raise ValueError(f"percents are the shares that have failed, between 0 and 100; got {percents}.")
+    return 1 - values / 100, [f"B{value:g}" for value in values]
+
+
+def beyond_the_data(model: Model, df: pd.DataFrame, cohort: Cohort, lives: Array) -> Array:
+    """Mark lives past the last time seen, then a mean that rests on such lives, and all of subjects unlike any seen."""
+    training = model.lead.training
+    end = model.lead.timeline.max() if training is None else training.dataset.response.last_seen.max()
+    marks = np.vstack([lives > end, cohort.lifetimes().survival(end) > _SHARE_BEYOND])
+    if training is not None and len(df) == len(cohort):
+        for name, column in model.lead.recipe.columns.items():
+            if column.levels is None:
+                seen, own = training.dataset.covariates[name], column.read(df[name])
+                marks |= (own < seen.min()) | (own > seen.max())
+    return marks
+
+
+def natural_quantities(model: Model) -> dict[str, Quantity]:
+    """Return a subject's parameters, as the law's users write them."""
+    if len(model.members) > 1:
+        remedy = Phrase("Ask a member of fitters_.")
+        raise carrying(ValueError, Note("method", "An average has no parameters of its own.", remedy))
+    law = model.lead.law
+    is_weibull, named = law.has_location and not law.steps, {}
+    # A Weibull law under proportional hazards is another Weibull law.
+    absorbed = is_weibull and "hazard" in law.structure
+
+    def shape(name: str, lifetimes: Any) -> Array:
+        return lifetimes.shapes[law.shape_names.index(name)]
+
+    if absorbed:
+        named["eta"] = _quantity(lambda of: of.mu - np.exp(of.log_sigma) * shape("hazard", of))
+    elif law.has_location:
+        named["eta" if is_weibull else "scale"] = _quantity(lambda of: of.mu)
+    if law.has_scale:
+        named["beta" if is_weibull else "sigma"] = _quantity(lambda of: -of.log_sigma if is_weibull else of.log_sigma)
+    for each in law.shapes:
+        if each.role == "effect" and not absorbed:
+            named[f"{each.name} factor"] = _quantity(partial(shape, each.name))
+        elif each.role != "effect":
+            link = replace(each, link="log") if each.name == "rate" and each.role == "coefficient" else each
+            named["frailty variance" if each.name == "frailty" else each.name] = _quantity(
+                partial(shape, each.name), link
+            )
+    return named
+
+
+def _quantity(linked: Callable[[Any], Array], shape: Shape | None = None) -> Quantity:
+    def for_each_subject(lifetimes: Any, _: Array) -> Array:
+        return (linked(lifetimes) + np.zeros_like(lifetimes.mu))[None]
+
+    return Quantity(None, for_each_subject, lambda x, _: np.exp(x) if shape is None else shape.from_link(x))

@@ -1,0 +1,39 @@
+"""Intervals for the mean fitted curve of a group."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._types import Array
+from ..core.lifetimes import Lifetimes
+from ..model.population import Population
+from .derived import QUANTITIES, Quantity, pooled
+
+_STEP = 1e-4
+
+
+def population_interval(
+    population: Population,
+    value_of: Callable[[Lifetimes | None], Array],
+    points: Array,
+    alpha: float,
+    quantity: Quantity = QUANTITIES["survival"],
+) -> Array:
+    """Return the estimate, error and bounds of a function of the rows' lifetimes, by the delta method.
+
+    It is formed on the link of `quantity`, and takes the covariates as fixed.
+    """
+    members, linked, errors = population.model.members, [], []
+    with np.errstate(all="ignore"):
+        for _, fit in members:
+            problem, moves = fit.problem_on(population.dataset), _STEP * fit.usable_root.T
+            around = fit.coefficients + np.vstack([np.zeros(len(fit.coefficients)), np.nan_to_num([*moves, *-moves])])
+            values = quantity.link(np.array([value_of(problem.lifetimes(at)) for at in around]), points)
+            up, down = np.split(values[1:], 2)
+            error = np.linalg.norm(np.where(up == down, 0.0, up - down), axis=0) / (2 * _STEP)
+            linked.append(values[0])
+            errors.append(error if np.isfinite(moves).all() else error * np.nan)
+        weights = np.array([[weight] for weight, _ in members])
+        return pooled(quantity, value_of(None), weights, np.array(linked), np.array(errors), points, alpha)

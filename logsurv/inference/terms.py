@@ -1,0 +1,142 @@
+"""A joint test for each term of a formula."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from ..core.estimator import fit as refit
+from ..data.design import INTERCEPT, Design
+from ..data.formula import FormulaDesign
+from ..messages import Note, Phrase, carrying
+from ..model.protocol import Model
+from ..model.record import FittedModel
+from .profile import can_profile
+
+_EVENTS_FOR_WALD = 5000
+
+
+@dataclass(frozen=True)
+class _Term:
+    """Free coefficients that are tested together. Those in `levels` stand in for an intercept, and must be equal."""
+
+    label: str
+    positions: list[int]
+    levels: list[int]
+    reference: str
+    includes: str
+
+
+def reference_levels(model: Model) -> dict[Hashable, Any]:
+    """Return the level against which each factor's other levels are measured."""
+    designs = reversed(list(model.lead.recipe.designs.values()))
+    return {name: level for design in designs for name, level in design.references.items()}
+
+
+def term_tests(model: Model, method: str | None) -> pd.DataFrame:
+    """Test each term, with the interactions that contain it. An average weights its members' p-values."""
+    fits = [fit for _, fit in model.members]
+    for fit in fits:
+        fit.refuse_if_undetermined("test")
+    reason = next(filter(None, map(_why_no_ratio, fits)), "")
+    if method == "likelihood_ratio" and reason:
+        remedy = Phrase("Use method='wald'.", "Use Wald's test.")
+        raise carrying(ValueError, Note("method", f"There is no likelihood-ratio test: {reason}.", remedy))
+    method = method or (
+        "wald" if reason or len(fits) > 1 or fits[0].n_events > _EVENTS_FOR_WALD else "likelihood_ratio"
+    )
+    rows = []
+    for weight, fit in model.members:
+        for term in _terms(fit):
+            freedom = len(term.positions) - bool(term.levels)
+            statistic = (_wald if method == "wald" else _ratio)(fit, term)
+            rows.append(
+                (term.label, freedom, statistic, chdtrc(freedom, statistic), term.reference, term.includes, weight)
+            )
+    each = pd.DataFrame(rows, columns=["term", "df", "chi2", "p", "reference", "includes", "weight"]).set_index("term")
+    table = each[~each.index.duplicated()].drop(columns="weight")
+    if len(fits) > 1:
+        each = each.dropna(subset="p")
+        sums = each.assign(p=each["p"] * each["weight"])[["p", "weight"]].groupby("term").sum()
+        table = table.assign(chi2=np.nan, p=sums["p"] / sums["weight"])
+    table.attrs["method"] = method
+    return table
+
+
+def _why_no_ratio(fit: FittedModel) -> str:
+    if fit.training is None:
+        return "a saved model does not hold the training rows"
+    if any(term.levels for term in _terms(fit)):
+        return "a factor stands in for the intercept"
+    return "" if can_profile(fit) else "it does not hold for robust or penalised fits"
+
+
+def _terms(fit: FittedModel) -> Iterator[_Term]:
+    for name, block in sorted(fit.layout.blocks.items(), key=lambda pair: pair[0] != fit.family.main):
+        if block.design is None:
+            continue
+        design, first = fit.recipe.designs[block.design], fit.layout.spans[name].start
+        free = {j: fit.free.index(i) for i, j in enumerate(block.columns, first) if i not in fit.held}
+        terms = design.terms
+        factors = {term: set(term.split(":")) if isinstance(design, FormulaDesign) else {term} for term in terms}
+        for term, columns in terms.items():
+            above = [other for other in terms if factors[term] < factors[other]]
+            positions = [free[j] for label in (term, *above) for j in terms[label] if j in free]
+            levels = [free[j] for j in columns if j in free] if _spans_intercept(design, term) else []
+            if len(positions) > bool(levels):
+                label = term if name == fit.family.main else f"{term} ({name})"
+                yield _Term(label, positions, levels, _reference(design, term), ", ".join(above))
+
+
+def _covariate(design: Design, term: str) -> Hashable:
+    """Return the factor that a term codes, under the name that `references` has for it; None for any other term."""
+    if isinstance(design, FormulaDesign):
+        if ":" in term and term not in design.references:
+            return None
+        for factor in design.declared_categories:
+            if term == factor.text:
+                return factor.covariate or term
+    names = [*design.references, *(column.name for column in design.columns if column.levels is not None)]
+    return next((name for name in names if str(name) == term), None)
+
+
+def _reference(design: Design, term: str) -> str:
+    return str(design.references.get(_covariate(design, term), ""))
+
+
+def _spans_intercept(design: Design, term: str) -> bool:
+    return INTERCEPT not in design.names and _covariate(design, term) not in (None, *design.references)
+
+
+def _wald(fit: FittedModel, term: _Term) -> float:
+    identity = np.eye(len(fit.free))
+    contrasts = [identity[i] - (identity[term.levels[0]] if i in term.levels else 0) for i in term.positions]
+    matrix = np.array([row for row in contrasts if row.any()])[:, term.positions]
+    root = matrix @ fit.estimate.root[term.positions]
+    if not np.isfinite(root).all() or set(term.positions) & set(fit.estimate.drifting):
+        # Wald's statistic tends to zero for a coefficient that runs to infinity.
+        return np.nan
+    sizes = np.linalg.norm(root, axis=1)
+    scores, _, rank, _ = np.linalg.lstsq(
+        root / sizes[:, None], matrix @ fit.estimate.coefficients[term.positions] / sizes
+    )
+    return float(scores @ scores) if rank == len(matrix) else np.nan
+
+
+def _ratio(fit: FittedModel, term: _Term) -> float:
+    """Refit without the term. Where either fit needs the guard, the guarded likelihoods are compared."""
+    training, full = fit.trained(), fit.estimate
+    problem, start = (
+        training.problem.holding(dict.fromkeys(term.positions, 0.0)),
+        np.delete(full.coefficients, term.positions),
+    )
+    guarded = replace(training.settings, polish=False)
+    reduced = refit(problem, start, guarded if full.status == "guarded" else training.settings)
+    if reduced.status == "guarded" and full.status != "guarded":
+        full = refit(training.problem, full.coefficients, guarded)
+    return np.nan if reduced.status == "failed" else max(2 * (full.objective - reduced.objective), 0.0)

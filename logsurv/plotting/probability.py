@@ -1,0 +1,128 @@
+"""The probability plot and the life-stress plot."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._types import Array
+from ..diagnostics.paper import Paper
+from .style import MAIN, MUTED, PALETTE, axes, legend_below, log_axis, plain, shade_beyond, thinned
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ROUND_SHARES = (0.5, 0.1, 0.9, 0.01, 0.99, *10.0 ** -np.arange(3, 10), 0.999, 0.05, 0.2, 0.02, 0.3, 0.7)
+_MARGINS = np.array([-0.04, 0.04])
+_FINE_SHARES = tuple(step * 10.0**-power for step in (5, 2) for power in range(3, 10))
+
+
+@dataclass(frozen=True)
+class Line:
+    """A fitted fraction failed through time, with any observed `points` and `band`, each as rows of x and y."""
+
+    label: str
+    curve: Array
+    points: Array | None = None
+    band: Array | None = None
+
+
+@dataclass(frozen=True)
+class LifeStress:
+    """Lives along a stress, and the data.
+
+    Attributes
+    ----------
+    lives : dict
+        For each label, the life at each of `stresses`.
+    band : array
+        Two rows of bounds on the first of the lives.
+    data : array
+        Rows of the stress, the time last seen, and whether the unit had failed.
+    """
+
+    stresses: Array
+    lives: dict[str, Array]
+    band: Array
+    band_label: str
+    data: Array
+
+
+def draw_probability(
+    lines: list[Line], paper: Paper, shares: Array, last_seen: float, title: str, time_label: str, ax: Axes | None
+) -> Axes:
+    """Draw fractions failed between two `shares`, on paper that makes a law straight."""
+    ax = axes(ax)
+    ax.set_yscale("function", functions=(paper.height, paper.share))
+    ax.set_ylim(*shares)
+    for line, colour, marker in zip(lines, cycle(PALETTE), cycle("os^DvP<>")):
+        if line.points is None:
+            colour = "black"
+        # The marker is for the legend alone.
+        look = "--" if line.points is None else f"-{marker}" if line.points.size else "-"
+        ax.plot(*line.curve, look, color=colour, markevery=[], markersize=4.5, label=plain(line.label))
+        if line.points is not None:
+            x, y = line.points[:, thinned(line.points.shape[1])]
+            ax.plot(x, y, marker, color=colour, markersize=4.5 if len(x) < 60 else 2, zorder=3)
+        if line.band is not None:
+            ax.fill_between(*line.band, color=colour, alpha=0.13, linewidth=0)
+    log_axis(ax, "x", *lines[0].curve[0, [0, -1]])
+    shade_beyond(ax, last_seen)
+    ticks = _spaced_shares(paper, shares)
+    ax.set_yticks(ticks, [np.format_float_positional(100 * tick, 8, trim="-") + "%" for tick in ticks])
+    ax.grid(which="both", linewidth=0.4, alpha=0.4)
+    ax.set(xlabel=plain(time_label), ylabel=f"Fraction failed ({plain(paper.name)} scale)")
+    ax.set_title(plain(title), fontsize=9, wrap=True)
+    if len(lines) > 1:
+        legend_below(ax, 2 if max(len(line.label) for line in lines) > 18 else 3)
+    else:
+        ax.legend(frameon=False, fontsize=9, loc="upper left")
+    return ax
+
+
+def draw_life_stress(
+    plot: LifeStress, scale: str, use: float | None, labels: tuple[str, str, str], ax: Axes | None
+) -> Axes:
+    """Draw life against stress, on the "linear", "log" or "arrhenius" scale. `labels` are the title and the axes'."""
+    ax, (stress, times, failed) = axes(ax), plot.data
+    for (label, lives), dashes in zip(plot.lives.items(), cycle(["-", "--", ":", "-."])):
+        ax.plot(plot.stresses, lives, dashes, color=MAIN, linewidth=1.5, label=label)
+    everything = np.concatenate([times, *plot.lives.values()])
+    everything = everything[np.isfinite(everything) & (everything > 0)]
+    low, high = everything.min() / 1.6, everything.max() * 1.6
+    band = np.clip(plot.band, low, high)
+    ax.fill_between(plot.stresses, *band, color=MAIN, alpha=0.14, linewidth=0, label=plot.band_label)
+    for rows, label, marker, face in (
+        (failed > 0, "failed", "o", "black"),
+        (failed == 0, "still running", "^", "none"),
+    ):
+        if rows.any():
+            style: dict[str, Any] = {"color": "black", "markerfacecolor": face, "rasterized": rows.sum() > 2000}
+            ax.plot(stress[rows], times[rows], marker, markersize=4 if face == "black" else 6, label=label, **style)
+    if use is not None:
+        ax.axvline(use, color=PALETTE[1], linewidth=1.2, label=f"use: {use:g}")
+    ends = plot.stresses[[0, -1]]
+    ends = ends * (ends[1] / ends[0]) ** _MARGINS if scale == "log" else ends + np.ptp(ends) * _MARGINS
+    if scale == "log":
+        log_axis(ax, "x", *ends)
+    elif scale == "arrhenius":
+        ax.set_xscale("function", functions=(lambda c: -1 / (c + 273.15), lambda x: -1 / x - 273.15))
+    log_axis(ax, "y", low, high)
+    ax.set(xlim=ends, xlabel=plain(labels[1]) + " (Arrhenius scale)" * (scale == "arrhenius"), ylabel=plain(labels[2]))
+    ax.set_title(plain(labels[0]), fontsize=9, wrap=True)
+    ax.grid(linewidth=0.4, alpha=0.4, color=MUTED)
+    legend_below(ax)
+    return ax
+
+
+def _spaced_shares(paper: Paper, limits: Array) -> list[float]:
+    """Choose round percentages, the roundest first, that do not crowd each other."""
+    ticks: list[float] = []
+    room = np.ptp(paper.height(limits)) / 16
+    for share in (*_ROUND_SHARES, *_FINE_SHARES):
+        if limits[0] <= share <= limits[1] and all(np.ptp(paper.height(np.array([share, t]))) > room for t in ticks):
+            ticks.append(share)
+    return sorted(ticks)
