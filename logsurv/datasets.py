@@ -1,8 +1,12 @@
 """Bundled data sets. The file ``README.md`` beside the data gives full credit and licences."""
 
-from pathlib import Path
+from __future__ import annotations
 
-import pandas as pd
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 __all__ = [
     "load_ais_skinfolds202",
@@ -28,6 +32,8 @@ __all__ = [
 
 
 def _read(name: str) -> pd.DataFrame:
+    import pandas as pd  # only now, since the command's help lists the names above
+
     package = Path(__file__).parent
     # A wheel carries the files inside the package; a checkout keeps them beside it.
     folder = package / "_datasets" if (package / "_datasets").is_dir() else package.parent / "datasets"

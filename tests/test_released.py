@@ -55,7 +55,9 @@ def test_flags_are_kept():
     for key, old in PINNED["flags"].items():
         assert key in flags
         new = flags[key]
-        assert (new["action"], new["default"]) == (old["action"], old["default"]), key
+        # A flag of one value may become repeatable.
+        assert new["action"] in (old["action"], {"_StoreAction": "_AppendAction"}.get(old["action"])), key
+        assert new["default"] == old["default"], key
         assert new["nargs"] in {None: (None, "?"), "+": ("+", "*")}.get(old["nargs"], (old["nargs"],)), key
         assert new["choices"] is None or set(old["choices"] or [None]) <= set(new["choices"]), key
     required = {

@@ -1,96 +1,164 @@
-"""Read the command's file, and match the names on the command line to its columns."""
+"""Turn the flags of fit, compare and report into rows and one request."""
 
 from __future__ import annotations
 
+import re
 from argparse import Namespace
-from collections.abc import Hashable, Iterable
-from pathlib import Path
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from .. import datasets
-from ..data.errors import DataError, column_of, suggestion
+from ..data.durations import split_marks
+from ..data.errors import DataError, column_of, listing, suggestion
 from ..data.expressions import expressions, parse
-from ..model.record import FittedModel
-from ..reading.table import read_table
-from .output import tell
+from ..data.request import Request
+from ..messages import Note
+from ..parallel import check_count
+from .console import Console
+from .reading import column_and_value, is_bundled, match, read_file
 
-BUNDLED = [name.removeprefix("load_") for name in datasets.__all__]
-_READING_FLAGS = ("sheet", "encoding", "delimiter", "decimal", "header_row", "na_values", "keep_case")
-_ROLES = {
-    **{flag: f"{flag}_col" for flag in ("duration", "event", "entry", "weights", "cluster", "offset")},
-    **{flag: f"{flag}_bound_col" for flag in ("lower", "upper")},
-}
-
-
-def read_file(options: Namespace) -> pd.DataFrame:
-    """Return the table, indexed by the rows of the file."""
-    if _is_bundled(options.file):
-        df = getattr(datasets, f"load_{options.file}")()
-        return df.set_axis(df.index + 1)
-    path = Path(options.file)
-    if not path.exists():
-        nearby = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
-        raise DataError(f"There is no file {options.file!r}.{suggestion(path.name, [*nearby, *BUNDLED])}")
-    return read_table(path, number_rows=True, **{flag: getattr(options, flag) for flag in _READING_FLAGS})
+_COLUMN_FLAGS = (
+    *("duration", "start", "end", "id", "stop", "lower", "upper", "follow_up", "origin", "entry", "truncation"),
+    *("event", "cause", "weights", "cluster", "offset", "background_hazard", "frailty"),
+)
+_CHOICES = ("event_value", "missing", "robust", "resolution", "rounding", "time_unit", "date_order")
+_NAMED_FORMULA = re.compile(r"\s*(\w+)\s*=(?!=)(.*)", re.DOTALL)
 
 
-def fit_arguments(options: Namespace) -> dict[str, Any]:
-    """Return the frame and the arguments of a fit, with its censoring."""
+@dataclass(frozen=True)
+class Inputs:
+    """The rows, the keywords of a fit, and the notes from reading the columns in use.
+
+    For competing risks the event column holds the causes, and `censored_value` lists what marks none.
+    """
+
+    df: pd.DataFrame
+    censoring: str
+    keywords: Mapping[str, Any]
+    notes: list[Note]
+    censored_value: list[Any] | None
+
+    @property
+    def request(self) -> Request:
+        """The request that the keywords make."""
+        return Request.of("logsurv", self.censoring, **self.keywords)
+
+    @property
+    def size(self) -> str:
+        """How much there is to fit, for the progress line."""
+        return f"{len(self.df):,} rows"
+
+
+def read_inputs(options: Namespace, console: Console) -> Inputs:
+    """Read FILE, tell the notes on the columns in use, and check the flags against it."""
+    check_count(options.seed, "random_state", 0)
+    if options.jobs == 0:
+        raise DataError("--jobs must be 1 or more, or -1 for one a core.")
     censoring = options.censoring or ("right" if options.lower is None and options.upper is None else "interval")
-    df = read_file(options)
-    roles = {argument: name for flag, argument in _ROLES.items() if (name := getattr(options, flag)) is not None}
-    if _is_bundled(options.file) and censoring != "interval":
-        roles = {"duration_col": "time"} | ({"event_col": "event"} if "event" in df else {}) | roles
-    wanted = {"lower_bound_col", "upper_bound_col"} if censoring == "interval" else {"duration_col"}
-    if set(roles) & {"duration_col", "lower_bound_col", "upper_bound_col"} != wanted:
-        raise DataError(
-            "Name the column of times with --duration, or for interval censoring the two bounds with --lower and "
-            f"--upper. The columns are {', '.join(map(repr, df.columns[:20]))}."
-        )
-    if censoring != "interval" and "event_col" not in roles and not _is_bundled(options.file):
-        tell("note: There is no --event, so every row counts as an event.")
+    table = read_file(options)
+    flags = {flag: name for flag in _COLUMN_FLAGS if (name := getattr(options, flag)) is not None}
+    if is_bundled(options.file) and censoring != "interval":
+        flags = _usual_flags(table.df.columns, flags) | flags
+    roles = _roles(flags, censoring, table.df.columns)
 
-    formulas = {name: text for name in ("formula", "ancillary") if (text := getattr(options, name)) is not None}
-    in_formulas = [n for text in formulas.values() for term in expressions(parse(text)) for f in term for n in f.values]
+    ancillary = _ancillary(options.ancillary or [])
+    formulas = [options.formula] * (options.formula is not None) + list(ancillary.values())
+    in_formulas = [name for text in formulas for term in expressions(parse(text)) for f in term for name in f.values]
     listed = [*roles.values(), *(options.covariates or []), *options.categorical]
-    df = with_names(df, [*listed, *in_formulas, getattr(options, "by", None)])
-    for name in listed:
-        column_of(df, name)
-    df = df.astype(dict.fromkeys(options.categorical, "category"))
+    settings = (column_and_value(text, "--reference", table.df.columns) for text in options.reference)
+    references = {match(name, {*listed, *in_formulas}): level for name, level in settings}
+    listed += references
+    table = table.respelled([*listed, *in_formulas, getattr(options, "by", None)])
+    df = table.df
     if options.covariates is not None:
-        df = df[list(dict.fromkeys([*listed, *(name for name in in_formulas if name in df)]))]
-    choices = {"event_value": options.event_value, "missing": options.missing, "robust": options.robust}
-    return {"df": df, "censoring": censoring, **roles, **formulas, **choices}
+        df = df[[name for name in dict.fromkeys([*listed, *in_formulas]) if name in df]]
+    takes_all = options.formula is None or any(re.search(r"(?<![\w.)\]`])\.(?![\w.])", text) for text in formulas)
+    used = list(df.columns) if takes_all else [*roles.values(), *in_formulas]
+    notes = table.notes_on(used)
+    console.note(*notes)
+    for name in listed:
+        column_of(table.df, name)
+
+    df = df.astype(dict.fromkeys([*options.categorical, *references], "category"))
+    for name, level in references.items():
+        if name not in used or (name in roles.values() and name not in in_formulas):
+            raise DataError(f"--reference names {name!r}, which is not among the covariates.")
+        df[name] = df[name].cat.reorder_categories(_reference_first(df[name], level))
+    if censoring != "interval" and not is_bundled(options.file) and _shows_no_censoring(df, roles):
+        notes.append(Note("reading", "There is no --event, so every row counts as an event."))
+        console.note(notes[-1])
+
+    keywords = roles | {name: value for name in ("formula", *_CHOICES) if (value := getattr(options, name)) is not None}
+    if ancillary:
+        keywords["ancillary"] = ancillary["sigma"] if list(ancillary) == ["sigma"] else ancillary
+    if "cause" not in flags and options.censored_value is not None:
+        raise DataError("--censored-value goes with --cause. With --event, name the events with --event-value.")
+    censored = _censored_values(df[flags["cause"]], options.censored_value) if "cause" in flags else None
+    return Inputs(df, censoring, keywords, notes, censored)
 
 
-def subjects_for(model: FittedModel, options: Namespace) -> pd.DataFrame:
-    """Return the file's rows, with columns and categories spelled as in the model."""
-    columns = model.recipe.columns
-    df = with_names(
-        read_file(options), [*columns, model.recipe.roles.offset_col, options.id, options.conditional_after]
-    )
-    for name, column in columns.items():
-        if column.levels is not None and name in df and not options.keep_case:
-            values = column_of(df, name)
-            spellings = {value: _match(value, column.levels) for value in values.dropna().unique()}
-            df[name] = values.astype(object).map(spellings)
-    return df
+def _usual_flags(columns: pd.Index, given: Mapping[str, str]) -> dict[str, str]:
+    """The bundled data sets name their columns after the flags."""
+    usual = {flag: flag for flag in ("event", "cause") if flag in columns and not {"event", "cause"} & set(given)}
+    if {"duration", "end"} & set(given):
+        return usual
+    return usual | ({flag: flag for flag in ("id", "start", "stop")} if "stop" in columns else {"duration": "time"})
 
 
-def with_names(df: pd.DataFrame, names: Iterable[Hashable]) -> pd.DataFrame:
-    """Respell columns that differ from a wanted name only in letter case or spacing."""
-    wanted = [name for name in names if name is not None]
-    renamed = {_match(name, df.columns): name for name in wanted}
-    return df.rename(columns={old: new for old, new in renamed.items() if old not in wanted})
+def _roles(flags: Mapping[str, str], censoring: str, columns: pd.Index) -> dict[str, Any]:
+    """Return the keywords of the column flags, once it is clear that they name the times in one way."""
+    times = set(flags) & {"duration", "start", "end", "id", "stop", "lower", "upper"}
+    known = f" The columns are {listing(columns, 20)}."
+    if times & {"id", "stop"} and times != {"id", "start", "stop"}:
+        raise DataError(f"Start-stop rows need --id, --start and --stop, and no other column of times.{known}")
+    dated = ({"start", "end"}, {"start", "lower", "upper"}, {"id", "start", "stop"})
+    if times & {"start", "end"} and times not in dated:
+        raise DataError(f"Name two dates with --start and --end, in place of --duration.{known}")
+    bounds = times & {"lower", "upper"}
+    if (
+        not times
+        or bounds != ({"lower", "upper"} if censoring == "interval" else set())
+        or (bounds and times & {"duration", "end"})
+    ):
+        raise DataError(
+            "Name the column of times with --duration, or two dates with --start and --end, or for interval censoring "
+            f"the two bounds with --lower and --upper.{known}"
+        )
+    for first, second in [("event", "cause"), *[("start", "origin")] * ("stop" not in flags)]:
+        if first in flags and second in flags:
+            raise DataError(f"Give --{first} or --{second}, and not both.")
+    keywords = {"cause": "event", "end": "duration", "lower": "lower_bound", "upper": "upper_bound"}
+    keywords |= {} if "stop" in flags else {"start": "origin"}
+    return {f"{keywords.get(flag, flag)}_col": name for flag, name in flags.items()}
 
 
-def _match(name: Any, choices: Iterable[Any]) -> Any:
-    """Return the one choice that is `name` but for case and spacing, or else `name`."""
-    alike = [choice for choice in choices if str(choice).casefold().split() == str(name).casefold().split()]
-    return alike[0] if len(alike) == 1 else name
+def _ancillary(given: Iterable[str]) -> dict[str, str]:
+    """Return the formulas by parameter. A bare formula is that of sigma."""
+    matches = ((_NAMED_FORMULA.fullmatch(text), text) for text in given)
+    return dict((found[1].casefold(), found[2]) if found else ("sigma", text) for found, text in matches)
 
 
-def _is_bundled(name: str) -> bool:
-    return name in BUNDLED and not Path(name).is_file()
+def _reference_first(values: pd.Series, level: str) -> list[Any]:
+    levels = values.cat.categories.tolist()
+    if (first := match(level, levels)) not in levels:
+        problem = f"Column {values.name!r} has no level {level!r}.{suggestion(level, levels)}"
+        raise DataError(problem, f"Its levels are {listing(levels, 20)}.")
+    return [first, *(other for other in levels if other != first)]
+
+
+def _shows_no_censoring(df: pd.DataFrame, roles: Mapping[str, Hashable]) -> bool:
+    if {"event_col", "follow_up_col"} & set(roles):
+        return False
+    return "duration_col" not in roles or split_marks(df[roles["duration_col"]])[1] is None
+
+
+def _censored_values(causes: pd.Series, given: list[str] | None) -> list[Any]:
+    if given is None:
+        return [0]
+    values = causes.dropna().unique().tolist()
+    censored = [match(text, values) for text in given]
+    if absent := [value for value in censored if value not in values]:
+        raise DataError(f"--censored-value {absent[0]!r} never occurs in {causes.name!r}, which has {listing(values)}.")
+    return censored

@@ -10,17 +10,17 @@ import sys
 import threading
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from importlib import import_module
 
-from .commands import COMMANDS
-from .options import parser
-from .output import check_outputs, tell
+from ..messages import note_of
+from .console import Console, tell
+from .options import parsed
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Return the exit code: 0 for success, 2 for bad input, 130 when interrupted and 1 for anything else."""
     words = list(sys.argv[1:] if argv is None else argv)
-    options = parser().parse_args(words)
+    options = parsed(words)
     options.command_line = shlex.join(["logsurv", *words])
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -28,10 +28,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Unwinding, as for Ctrl-C, removes a half-written draft and stops the workers.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
+        # NumPy and pandas load only now, so that help and a mistyped flag answer at once.
+        from .output import check_outputs
+
+        check_outputs(options)
+        command, console = import_module(f".{options.command}", __package__), Console(options.quiet)
         with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
-            check_outputs(options)
-            COMMANDS[options.command](options)
+            warnings.showwarning = console.show_warning
+            command.run(options, console)
             sys.stdout.flush()
     except KeyboardInterrupt:
         tell("interrupted")
@@ -44,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         tell(f"error: {error.filename}: {error.strerror}." if error.filename else f"error: {error}")
         return 2
     except (ValueError, ImportError) as error:
-        tell(f"error: {error}")
+        tell(f"error: {note_of(error).worded('command')}")
         return 2
     except MemoryError:
         tell("error: There is not enough memory. Use fewer rows, columns or times.")
@@ -55,7 +59,3 @@ def main(argv: Sequence[str] | None = None) -> int:
         tell(f"error: {type(error).__name__}: {error}. Run it again with --traceback to see where.")
         return 1
     return 0
-
-
-def _show_warning(message: Any, *_: Any, **__: Any) -> None:
-    tell(f"note: {message}")

@@ -1,13 +1,12 @@
-"""Write results and messages, keeping the user's text as text."""
+"""Write JSON and CSV, keeping the user's text as text."""
 
 from __future__ import annotations
 
 import csv
 import json
 import math
-import re
-import sys
 from argparse import Namespace
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,48 +15,14 @@ import pandas as pd
 
 from ..files import write_atomically
 
-# The library's messages name Python arguments. These are their flags.
-_FLAGS: dict[str, Any] = {
-    r"\bmissing='drop'": "--missing drop",
-    r"\b(robust|keep_case)=True": lambda match: f"--{match[1].replace('_', '-')}",
-    r"\b(decimal|encoding|criterion)=(?=')": r"--\1 ",
-    r"\b(duration|event)_col=?": r"--\1",
-    r"\b(event_value|header_row|decimal|encoding|delimiter|sheet|times)=(?=(\[?))": (
-        lambda match: f"--{match[1].replace('_', '-')}{' ' * len(match[2])}"
-    ),
-    r"\bn_simulations\b": "--simulations",
-    r"\brandom_state\b": "--seed",
-    r"the simpler (\w+)AFTFitter": r"the simpler --model \1",
-    r"\bcompare\(\)": "logsurv compare",
-    r"astype\('category'\)": "--categorical",
-    r"Convert it with pandas\.to_numeric\.": "Store them as numbers.",
-    r" and convert with pandas\.to_numeric": ", or list them with --na-values",
-    r"mark them as missing": "list them with --na-values",
-    r": \(dates - origin\) / pandas\.Timedelta\(days=1\)": "",
-    r"Leave it out( of the covariates)?(?=[.,])": "Leave it out, by naming the others with --covariates",
-    r"\bmethod='(\w+)'": r"--intervals \1",
-    r"\bn_jobs\b": "--jobs",
-    r"raise fit_options=\{'maxiter': \.\.\.\}, ": "",
-}
-_CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def in_flags(message: str) -> str:
-    """Reword a message of the library for the command line."""
-    for pattern, flag in _FLAGS.items():
-        message = re.sub(pattern, flag, message)
-    return message
-
-
-def show(text: object) -> None:
-    """Print a result."""
-    print(_printable(str(text)))
-
-
-def tell(message: str) -> None:
-    """Print a message to standard error."""
-    print(_printable(f"logsurv: {in_flags(message)}"), file=sys.stderr)
+def stacked(tables: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
+    """Return the one table under None, or else each cause's under another, with a column for the cause."""
+    if None in tables:
+        return tables[None]
+    return pd.concat(tables, names=["cause", None]).reset_index(0).reset_index(drop=True)
 
 
 def show_json(content: Any) -> None:
@@ -80,7 +45,9 @@ def write_csv(table: pd.DataFrame, path: str) -> None:
 
 def check_outputs(options: Namespace) -> None:
     """Refuse, before any work, an output that cannot be written or that would replace an input."""
-    taken = [(Path(name), "input") for flag in ("file", "saved") if (name := getattr(options, flag, None))]
+    taken = [
+        (Path(name), "input") for flag in ("file", "saved", "life_table") if (name := getattr(options, flag, None))
+    ]
     for flag in ("output", "save"):
         if (name := getattr(options, flag, None)) is None:
             continue
@@ -96,10 +63,6 @@ def check_outputs(options: Namespace) -> None:
             kind = "JSON" if flag == "save" else "HTML" if options.command == "report" else "CSV"
             raise ValueError(f"--{flag} writes {kind}, so name the file {path.stem}.{kind.lower()}.")
         taken.append((path, "other output"))
-
-
-def _printable(text: str) -> str:
-    return _CONTROL_CHARACTERS.sub(lambda match: repr(match[0])[1:-1], text)
 
 
 def _plain(value: Any) -> Any:

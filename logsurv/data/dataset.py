@@ -197,7 +197,7 @@ def _by_parameter(ancillary: Any, spread_as_main: bool) -> dict[str, Any]:
     if not isinstance(ancillary, Mapping):
         return {SPREAD: spread_as_main if ancillary is None or ancillary is False else ancillary}
     if MAIN in ancillary:
-        raise ValueError(f"ancillary names {MAIN!r}, which is no parameter. Use the argument formula= for it.")
+        raise DataError("", Option("ancillary"), f" names {MAIN!r}, which is no parameter. Use ", Option(MAIN), ".")
     return {SPREAD: spread_as_main} | {str(name).removesuffix("_"): source for name, source in ancillary.items()}
 
 

@@ -165,7 +165,10 @@ def _penalty(problem: Problem, layout: Layout, method: Specification) -> Penalty
     """Return lifelines' penalty: per observation, on coefficients of covariates scaled to unit variance."""
     strength = np.asarray(method.penalizer, dtype=float)
     if not (np.isfinite(strength) & (strength >= 0)).all() or not 0 <= method.l1_ratio <= 1:
-        raise ValueError("penalizer must be zero or more, and l1_ratio between 0 and 1.")
+        remedy = Phrase(
+            "penalizer must be zero or more, and l1_ratio between 0 and 1.", "--penalizer must be zero or more."
+        )
+        raise carrying(ValueError, Note("argument", "", remedy))
     if not strength.any():
         return None
     deviations = np.zeros(problem.n_params)

@@ -11,22 +11,8 @@ import pytest
 from helpers import AWKWARD, ROOT, awkward, load, mixed_censoring
 
 from logsurv import WeibullAFTFitter, compare
-from logsurv.cli.main import main
 
 OUTCOME = ["--duration", "time", "--event", "event"]
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    load("veteran").to_csv("data.csv", index=False)
-
-    def run(*words, code=0):
-        assert main(words) == code
-        out, err = capsys.readouterr()
-        return err if code else json.loads(out, parse_constant=pytest.fail) if "--json" in words else out
-
-    return run
 
 
 def test_fit_matches_the_library_whatever_the_letter_case(run):

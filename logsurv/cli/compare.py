@@ -1,0 +1,62 @@
+"""The command that ranks models, cause by cause where there are several."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from typing import Any
+
+from ..comparison.ranking import Ranking
+from ..comparison.table import Rules
+from ..fitters.competing_fitting import cause_requests
+from ..fitters.names import candidates_of
+from ..partitioned.ranking import rank_anywhere
+from .console import Console, paragraph, show
+from .facts import outcome_of
+from .inputs import read_inputs
+from .models import named_models, workers
+from .output import show_json, stacked, write_csv
+
+
+def run(options: Namespace, console: Console) -> None:
+    """Rank, and print the table and its verdict."""
+    models, rules = named_models(options), Rules(options.criterion, options.scale, **workers(options))
+    inputs = read_inputs(options, console)
+    competing = inputs.censored_value is not None
+    requests = cause_requests(inputs.df, inputs.request, inputs.censored_value) if competing else {None: inputs.request}
+    console.progress(f"fitting {len(models)} models to {inputs.size}")
+    rankings: dict[Any, Ranking] = {}
+    for cause, request in requests.items():
+        ranking = rankings[cause] = rank_anywhere(candidates_of(models), inputs.df, request, rules, table_only=True)
+        console.note(*(note for note in ranking.data_notes if not (competing and note.kind == "other causes")))
+        if ranking.recommended is None:
+            raise ValueError(_of(cause) + ranking.verdict("command"))
+    outcome = outcome_of({cause: next(iter(ranking.fits.values())) for cause, ranking in rankings.items()})
+    table = stacked({cause: ranking.criteria.reset_index() for cause, ranking in rankings.items()})
+    if options.output is not None:
+        write_csv(table, options.output)
+    recommended = {cause: ranking.recommended for cause, ranking in rankings.items()}
+    if options.json:
+        verdict = " ".join(_of(cause) + ranking.verdict("command") for cause, ranking in rankings.items())
+        choice = {"verdict": verdict, "recommended": recommended if competing else recommended[None]}
+        facts = {"criterion": rules.criterion, "scale": rules.scale, "outcome": outcome, "notes": console.notes}
+        show_json({**facts, **choice, "models": table})
+        return
+    paragraph(f"Outcome: {outcome}")
+    for cause, ranking in rankings.items():
+        show(f"\n{_of(cause)}".rstrip())
+        _show(ranking)
+    if competing:
+        show("\nTo fit them together: --model " + repr(",".join(f"{c}={name}" for c, name in recommended.items())))
+
+
+def _of(cause: Any) -> str:
+    return "" if cause is None else f"Cause {cause}: "
+
+
+def _show(ranking: Ranking) -> None:
+    table, criteria = ranking.criteria, dict.fromkeys(["AIC", "BIC", "HQIC", ranking.rules.criterion])
+    shown = table[["n_params", "log_likelihood", *criteria, "delta", "weight", "status"]].rename_axis(None)
+    show(shown.to_string(float_format="{:.2f}".format, formatters={"n_params": "{:.0f}".format}, na_rep=""))
+    doubts = [f"{name}: {note}" for name, note in table["note"].items() if note]
+    for text in [*[""] * bool(doubts), *doubts, "", ranking.verdict("command")]:
+        paragraph(text)

@@ -1,0 +1,137 @@
+"""The command that fits one model, an average, or one model for each cause."""
+
+from __future__ import annotations
+
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from lifelines.exceptions import ConvergenceWarning, StatisticalWarning
+
+from ..data.errors import DataError
+from ..fitters.averaged import AveragedFitter
+from ..fitters.competing import CompetingRisksFitter
+from ..fitters.fitting import fit_request
+from ..fitters.printing import p_value_text, sheet_of
+from ..fitters.state import model_of
+from ..inference.profile import can_profile
+from ..report.tables import ratio_table
+from .console import Console, paragraph, show
+from .facts import by_cause, facts_of, name_of, notes_of, outcome_of, ratio_facts
+from .inputs import Inputs, read_inputs
+from .models import is_average, named_model, named_models, workers
+from .output import show_json, stacked, write_csv
+
+_ABOVE_ONE = {"time": "a longer life", "hazard": "a higher risk", "odds": "higher odds of failure"}
+
+
+@dataclass(frozen=True)
+class _Answers:
+    """What one fitter has to say beyond its summary. The last two are estimates with their bounds."""
+
+    ratios: pd.DataFrame | None
+    cure_fraction: dict[str, Any] | None
+    frailty_variance: dict[str, Any] | None
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        present = {name: value for name in ("cure_fraction", "frailty_variance") if (value := getattr(self, name))}
+        return ratio_facts(self.ratios) | present
+
+
+def run(options: Namespace, console: Console) -> None:
+    """Fit, and print the coefficients and what follows from them."""
+    inputs = read_inputs(options, console)
+    fit, request = _unfitted(options, inputs), inputs.request
+    console.progress(f"fitting {options.model} to {inputs.size}")
+    with warnings.catch_warnings():
+        # The fit keeps these as its notes.
+        for category in (ConvergenceWarning, StatisticalWarning):
+            warnings.simplefilter("ignore", category)
+        fit_request(fit, inputs.df, request)
+    parts = by_cause(fit)
+    answers = {cause: _answers(part, options, console) for cause, part in parts.items()}
+    outcome = outcome_of({cause: model_of(part) for cause, part in parts.items()})
+    table = stacked({cause: _estimates(part) for cause, part in parts.items()})
+    if options.save is not None:
+        fit.save(options.save)
+    if options.output is not None:
+        write_csv(table, options.output)
+    if options.json:
+        console.note(*notes_of(fit))
+        causes = [{"cause": cause, **facts_of(part), **answers[cause].facts} for cause, part in parts.items()]
+        details = answers[None].facts if None in parts else {"causes": causes}
+        estimates = {"models" if isinstance(fit, AveragedFitter) else "coefficients": table}
+        show_json({**facts_of(fit), "outcome": outcome, "notes": console.notes, **estimates, **details})
+        return
+    paragraph(f"Outcome: {outcome}")
+    for cause, part in parts.items():
+        show("" if cause is None else f"\nCause {cause}: {name_of(part)}")
+        averaged = isinstance(part, AveragedFitter)
+        sheet = sheet_of(part, 3, None if averaged else ["coef", "se(coef)", "z", "p"])
+        show(replace(sheet, notes=(), footer={} if averaged else sheet.footer))
+        for text in _worded(answers[cause], bool(model_of(part).lead.recipe.columns), cause is not None):
+            show(f"\n{text}")
+    for note in notes_of(fit):
+        show("")
+        paragraph(f"Note: {note.worded('command')}")
+
+
+def _unfitted(options: Namespace, inputs: Inputs) -> Any:
+    if options.models is not None and not is_average(options.model):
+        raise DataError("--models lists the members of --model average. To rank models, use logsurv compare.")
+    if inputs.censored_value is not None:
+        return CompetingRisksFitter(named_model(options, inputs), inputs.censored_value)
+    if not is_average(options.model):
+        return named_model(options, inputs)
+    if options.intervals is not None:
+        raise DataError("An average's intervals come from the mixture of its members, so it takes no --intervals.")
+    return AveragedFitter(named_models(options), **workers(options))
+
+
+def _estimates(fit: Any) -> pd.DataFrame:
+    return fit.summary.drop(columns=["cmp to", "-log2(p)"], errors="ignore").reset_index()
+
+
+def _answers(fit: Any, options: Namespace, console: Console) -> _Answers:
+    model, averaged = model_of(fit), isinstance(fit, AveragedFitter)
+    members, ratios, cure, frailty = [member for _, member in model.members], None, None, None
+    if len(kinds := {member.family.ratio for member in members}) == 1 and (kind := kinds.pop()):
+        tabulate = getattr(fit, f"{kind}_ratios")
+        ratios = tabulate() if averaged else tabulate(options.intervals, **workers(options))
+    if any(member.law.can_level_off for member in members):
+        try:
+            cure = fit.predict_cure_fraction(model.typical_subject()).iloc[0].drop("se").to_dict()
+        except DataError as error:
+            # Some formulas can be evaluated only on the whole of the training rows.
+            console.note(error.note)
+        else:
+            cure = cure if cure["estimate"] > 0 or "cure" in model.lead.law.shape_names else None
+    if model.lead.recipe.roles.frailty_col is not None and not averaged and not model.lead.estimate.undetermined:
+        method = options.intervals or ("profile" if can_profile(model.lead) else "wald")
+        frailty = fit.frailty_variance(method).to_dict() | {"intervals": method}
+        frailty["p"] = fit.frailty_test().p_value if can_profile(model.lead) else np.nan
+    return _Answers(ratios, cure, frailty)
+
+
+def _worded(answers: _Answers, has_covariates: bool, of_cause: bool) -> Iterator[str]:
+    if (ratios := answers.ratios) is not None and not ratios.empty:
+        kind, method = str(ratios.columns[0]).removesuffix("_ratio"), ratios.attrs["method"]
+        above = "a later failure from this cause" if of_cause and kind == "time" else _ABOVE_ONE[kind]
+        cells = ratio_table(ratios.rename(columns={ratios.columns[0]: "time_ratio"})).iloc[:, :3]
+        table = cells.set_axis([f"{kind.title()} ratio", "Lower", "Upper"], axis=1).rename_axis(None).to_string()
+        yield f"{kind.title()} ratios, with 95% {method} intervals (above 1 is {above}):\n{table}"
+    if (cure := answers.cure_fraction) is not None:
+        yield f"Share who never fail{', for a typical subject' * has_covariates}: {_with_bounds(cure, '.1%')}"
+    if (frailty := answers.frailty_variance) is not None:
+        test = "" if np.isnan(frailty["p"]) else f"; test of no frailty: p {p_value_text(frailty['p'], 3)}"
+        yield f"Frailty variance: {_with_bounds(frailty, '.3g')}{test}"
+
+
+def _with_bounds(row: dict[str, Any], style: str) -> str:
+    bounds = "" if np.isnan(row["lower"]) else f" (95% interval {row['lower']:{style}} to {row['upper']:{style}})"
+    return f"{row['estimate']:{style}}{bounds}"

@@ -1,0 +1,140 @@
+"""The command that predicts from a saved model."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..api.functions import load
+from ..data.columns import Column
+from ..data.errors import DataError, listing
+from ..fitters.averaged import AveragedFitter
+from ..fitters.competing import CompetingRisksFitter
+from ..fitters.state import model_of
+from ..inference.competing import CAUSE_QUANTITIES
+from ..messages import Note
+from .console import Console, show
+from .facts import by_cause, name_of, notes_of
+from .options import QUANTITIES
+from .output import show_json, stacked, write_csv
+from .reading import match
+from .subjects import Subjects, read_life_table, read_subjects
+
+_NET = "These predictions are net: they leave out death from other causes."
+
+
+def run(options: Namespace, console: Console) -> None:
+    """Predict one quantity for each subject, with its interval."""
+    fit = load(options.saved)
+    competing = isinstance(fit, CompetingRisksFitter)
+    quantity, points = _question(options, competing)
+    console.note(*notes_of(fit))
+    recipes = [model_of(part).lead.recipe for part in by_cause(fit).values()]
+    roles, further = recipes[0].roles, dict[Any, Column]()
+    if options.life_table is not None:
+        life_table, further = read_life_table(options, roles, console)
+        fit = fit.with_life_table(**life_table)
+        if roles.background_hazard_col is None:
+            problem = "The model was fitted without --background-hazard, so deaths from other causes may count twice."
+            console.note(Note("data", problem))
+    elif roles.background_hazard_col is not None:
+        console.note(Note("data", _NET, "For all-cause ones give --life-table."))
+    if options.within_groups:
+        if roles.frailty_col is None or isinstance(fit, AveragedFitter):
+            raise DataError("--within-groups needs a single model that was fitted with --frailty.")
+        further[roles.frailty_col] = Column(roles.frailty_col, tuple(fit.frailties_.index))
+        fit = fit.within_groups()
+    subjects = read_subjects(options, recipes, further, console)
+    if competing:
+        table = _of_causes(fit, quantity, points, subjects, options, console)
+    else:
+        table = _of_lifetimes(fit, quantity, points, subjects)
+    table = _labelled(table, quantity, subjects, options)
+    if roles.time_unit is not None and quantity != "cure":
+        table["time_unit"] = roles.time_unit
+    if options.output is not None:
+        write_csv(table, options.output)
+        console.progress(f"wrote {len(table):,} predictions to {options.output}")
+    if options.json:
+        facts = {"model": name_of(fit), "quantity": quantity, "level": 1 - fit.alpha, "time_unit": roles.time_unit}
+        show_json({**facts, "notes": console.notes, "predictions": table})
+    elif options.output is None:
+        show(table.to_string(index=False, float_format="{:.5g}".format))
+
+
+def _question(options: Namespace, competing: bool) -> tuple[str, list[float]]:
+    """Return the quantity, and its times or shares, once the flags are known to go together."""
+    given = {flag: list(chain(*values)) for flag in ("times", "p", "b_life") if (values := getattr(options, flag))}
+    usual = "survival" if "times" in given else "percentile" if "p" in given else "b_life" if given else "median"
+    quantity = options.quantity or ("incidence" if competing and not given.keys() - {"times"} else usual)
+    if competing and quantity not in CAUSE_QUANTITIES:
+        raise DataError(f"A model of competing risks predicts {', '.join(CAUSE_QUANTITIES)}, at --times.")
+    if not competing and (quantity in ("incidence", "time_lost") or options.cause or options.without):
+        raise DataError("This model has no competing causes. Fit one that has, with logsurv fit --cause COL.")
+    if competing and (options.life_table is not None or options.within_groups):
+        raise DataError("A model of competing risks takes neither --life-table nor --within-groups.")
+    if options.time_per_year is not None and options.life_table is None:
+        raise DataError("--time-per-year goes with --life-table.")
+    needed = QUANTITIES[quantity]
+    if list(given) != [needed] * bool(needed):
+        takes = f"--{needed.replace('_', '-')} alone" if needed else "none of --times, --p and --b-life"
+        raise DataError(f"--quantity {quantity} takes {takes}.")
+    points = given.get(needed or "", [])
+    if quantity == "b_life" and not all(0 < percent < 100 for percent in points):
+        raise DataError("--b-life takes the percentage failed, between 0 and 100, such as 10 for the B10 life.")
+    if quantity in ("rmst", "time_lost") and not np.isfinite(points).all():
+        raise DataError(f"--quantity {quantity} needs finite --times.")
+    return quantity, points
+
+
+def _of_lifetimes(fit: Any, quantity: str, points: list[float], subjects: Subjects) -> pd.DataFrame:
+    df, after = subjects.df, subjects.after
+    if quantity == "cure":
+        if not any(member.law.can_level_off for _, member in model_of(fit).members):
+            raise DataError(f"In {name_of(fit)} everyone fails in the end. Fit a model with --cure mixture.")
+        if after is not None:
+            raise DataError("--quantity cure is the share at the origin, so it takes no --conditional-after.")
+        return _flat(fit.predict_cure_fraction(df))
+    if quantity == "b_life":
+        table = _flat(fit.predict_interval(df, "percentile", p=1 - np.array(points) / 100, conditional_after=after))
+        return table.assign(p=np.resize(points, len(table))).rename(columns={"p": "percent_failed"})
+    at = {} if (flag := QUANTITIES[quantity]) is None else {flag: points}
+    return _flat(fit.predict_interval(df, quantity, conditional_after=after, **at))
+
+
+def _of_causes(
+    fit: Any, quantity: str, times: list[float], subjects: Subjects, options: Namespace, console: Console
+) -> pd.DataFrame:
+    asked, removed = ([match(text, fit.causes_) for text in given or []] for given in (options.cause, options.without))
+    if unknown := [cause for cause in (*asked, *removed) if cause not in fit.causes_]:
+        raise DataError(f"The model has no cause {unknown[0]!r}. Its causes are {listing(fit.causes_, 20)}.")
+    left = [cause for cause in fit.causes_ if cause not in removed]
+    if not left or set(asked) & set(removed):
+        raise DataError("--without must leave a cause, and any that --cause names.")
+    if quantity == "survival" and asked:
+        raise DataError("Survival is free of every cause, so it takes no --cause. To remove one, use --without.")
+    choices = {"times": times, "conditional_after": subjects.after, "without": removed or None}
+    causes = [None] if quantity == "survival" else asked or left
+    tables = {cause: fit.predict_interval(subjects.df, quantity, cause=cause, **choices) for cause in causes}
+    if removed:
+        console.note(Note("assumption", tables[causes[0]].attrs["assumption"]))
+    return stacked({cause: _flat(table) for cause, table in tables.items()})
+
+
+def _flat(table: pd.DataFrame) -> pd.DataFrame:
+    return table.rename_axis(["subject", *table.index.names[1:]]).reset_index()
+
+
+def _labelled(table: pd.DataFrame, quantity: str, subjects: Subjects, options: Namespace) -> pd.DataFrame:
+    """Put the subjects' labels first, or none if there is no file."""
+    labels, table = table["subject"], table.drop(columns="subject").rename(columns={"estimate": quantity})
+    if subjects.ids is not None:
+        taken = options.id in (*table, "row", "time_unit")
+        table.insert(0, "id" if taken else options.id, subjects.ids.loc[labels].array)
+    if options.file is not None and (subjects.key == "row" or subjects.ids is None):
+        table.insert(0, "subject" if subjects.key in table else subjects.key, labels)
+    return table

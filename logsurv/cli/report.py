@@ -1,0 +1,61 @@
+"""The command that writes the HTML report."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from pathlib import Path
+
+from ..fitters.state import model_of
+from ..report.page import make_report
+from .console import Console, paragraph, show
+from .facts import facts_of, notes_of, outcome_of, ratio_facts
+from .inputs import read_inputs
+from .models import is_average, named_model, named_models, workers
+from .output import show_json
+
+
+def run(options: Namespace, console: Console) -> None:
+    """Write the report, and print its findings."""
+    models, inputs = named_models(options), read_inputs(options, console)
+    keywords, model = dict(inputs.keywords), None
+    if inputs.censored_value is not None:
+        keywords |= {"cause_col": keywords.pop("event_col"), "censored_value": inputs.censored_value}
+    if options.model is not None:
+        model = (
+            "average" if is_average(options.model) and inputs.censored_value is None else named_model(options, inputs)
+        )
+    console.progress(f"ranking {len(models)} models on {inputs.size}, then checking one")
+    # The report's own doubts come back with it, and are printed once, below.
+    with console.holding_warnings() as held:
+        report = make_report(
+            inputs.df,
+            censoring=inputs.censoring,
+            **keywords,
+            model=model,
+            models=models,
+            criterion=options.criterion,
+            by=options.by,
+            title=options.title or f"Survival report: {Path(options.file).name}",
+            command=options.command_line,
+            n_simulations=options.simulations,
+            **workers(options),
+        )
+    report.save(options.output)
+    own, outcome = notes_of(report.fit), outcome_of({None: model_of(report.fit)})
+    console.note(*(note for note in held if note not in own and note.kind != "verdict"))
+    if options.json:
+        console.note(*own)
+        reading = {"outcome": outcome, "findings": report.findings}
+        doubts = {"caveats": report.caveats, "notes": console.notes}
+        checks = {
+            "envelope_p_value": report.envelope and report.envelope.p_value,
+            "models": report.ranking.reset_index(),
+        }
+        facts = {"report": options.output, **facts_of(report.fit), **reading, **doubts}
+        show_json({**facts, **ratio_facts(report.time_ratios), **checks})
+        return
+    paragraph(f"Outcome: {outcome}")
+    show("")
+    for finding in (*report.findings, *(note.worded("command") for note in own)):
+        paragraph(finding, bullet=True)
+    show(f"\nThe full report, with its caveats, is in {options.output}")

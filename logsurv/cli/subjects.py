@@ -1,0 +1,105 @@
+"""The subjects to predict for, spelled as a saved model knows them."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from ..data.columns import Column, finite_numbers
+from ..data.dataset import Recipe
+from ..data.dates import holds_dates
+from ..data.durations import elapsed
+from ..data.errors import DataError, column_of, listing, refuse
+from ..data.roles import Roles
+from ..data.units import holds_spans, seconds_in
+from .console import Console
+from .reading import Table, match, read_file, read_path
+
+
+@dataclass(frozen=True)
+class Subjects:
+    """The rows, and by subject the text of --id and the time already survived. `key` names the subjects' labels."""
+
+    df: pd.DataFrame
+    key: Hashable
+    ids: pd.Series | None
+    after: Any
+
+
+def read_subjects(
+    options: Namespace, recipes: Sequence[Recipe], further: Mapping[Hashable, Column], console: Console
+) -> Subjects:
+    """Read FILE. `further` holds the columns that are needed beyond the covariates."""
+    roles = recipes[0].roles
+    columns = {**further, **{name: column for recipe in recipes for name, column in recipe.columns.items()}}
+    needed = [*columns, *[roles.offset_col] * (roles.offset_col is not None)]
+    path = [] if roles.id_col is None else [roles.id_col, roles.entry_col, roles.duration_col]
+    used = [*needed, *path, roles.origin_col, options.conditional_after]
+    if options.file is None and (needed or options.id is not None):
+        raise DataError(f"Name a file of subjects after the model, with the columns {listing(needed or [options.id])}.")
+    # A column that the model also uses has to be read twice: as its values, and as text.
+    twice = options.id is not None and match(options.id, used) in used
+    as_text = [options.id] * (options.id is not None and not twice)
+    table = Table(pd.DataFrame(index=[1])) if options.file is None else read_file(options, as_text)
+    table = table.respelled([*used, *as_text])
+    console.note(*table.notes_on([*used, *as_text]))
+    df = table.df.rename_axis("row")
+    for name, column in columns.items():
+        if column.levels is not None and name in df and not options.keep_case:
+            values = column_of(df, name)
+            df[name] = values.astype(object).map({v: match(v, column.levels) for v in values.dropna().unique()})
+
+    ids = None
+    if options.id is not None:
+        ids = column_of(read_file(options, [options.id]).respelled([options.id]).df if twice else df, options.id)
+        ids = ids.astype(object).map(str, na_action="ignore")
+    after = _survived(df, options.conditional_after, roles)
+    if not path or not set(path[1:]) <= set(df.columns):
+        if path and set(path[1:]) & set(df.columns) - set(columns):
+            raise DataError(f"A path needs both {path[1]!r} and {path[2]!r}. For constant covariates give neither.")
+        return Subjects(df, "row", ids, after)
+    if roles.id_col not in df:
+        df[roles.id_col] = 1
+    ids, after = (_by_subject(v, df[roles.id_col]) if isinstance(v, pd.Series) else v for v in (ids, after))
+    return Subjects(df, roles.id_col, ids, after)
+
+
+def read_life_table(options: Namespace, roles: Roles, console: Console) -> tuple[dict[str, Any], dict[Any, Column]]:
+    """Return the arguments of `with_life_table`, and the columns that the subjects need for it."""
+    table = read_path(options.life_table).respelled(["age", "rate", "year"])
+    console.note(*table.notes)
+    if not {"age", "rate"} <= set(table.df.columns):
+        raise DataError(f"A life table needs the columns 'age' and 'rate'. This has {listing(table.df.columns)}.")
+    per_year, unit = options.time_per_year, seconds_in(roles.time_unit)
+    if per_year is None and unit is None:
+        problem = "A life table counts in years, and the model has no unit of time."
+        raise DataError(problem, "Give --time-per-year: 365.25 if the durations are days, or 1 if they are years.")
+    if per_year is None and unit is not None:
+        per_year = 365.25 * 86_400 / unit
+    if not 0 < per_year < float("inf"):
+        raise DataError("--time-per-year must be a positive number, such as 365.25 for days.")
+    levels = {name: tuple(values.unique()) if values.dtype == object else None for name, values in table.df.items()}
+    arguments = {"table": table.df, "year_col": "year" if "year" in levels else None, "time_per_year": per_year}
+    return arguments, {name: Column(name, levels[name]) for name in levels if name != "rate"}
+
+
+def _survived(df: pd.DataFrame, name: str | None, roles: Roles) -> Any:
+    if name is None:
+        return None
+    if name not in df.columns and name.replace(".", "", 1).isdigit():
+        return float(name)
+    column = column_of(df, name)
+    refuse(column, column.isna(), "is missing", "Use 0 for a subject at the origin.")
+    if holds_dates(column) or holds_spans(column):
+        return elapsed(roles, df, column)
+    return pd.Series(finite_numbers(column), column.index, name=name)
+
+
+def _by_subject(values: pd.Series, subjects: pd.Series) -> pd.Series:
+    grouped = values.groupby(subjects, observed=True)
+    refuse(values, grouped.transform("nunique") > 1, "varies within a subject", "Give all its rows the same value.")
+    return grouped.first()
