@@ -4,25 +4,32 @@ from __future__ import annotations
 
 import hashlib
 import platform
-from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from html import escape
 from importlib import metadata, resources
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._version import __version__
+from ..comparison.table import Rules
+from ..data.dataset import MAIN, Dataset
+from ..data.errors import DataError
+from ..data.request import Request
 from ..diagnostics.envelope import Envelope
 from ..files import PathLike, write_atomically
-from ..fitters.aft import AFTFitter
+from ..fitters.state import FitterState
+from ..messages import Note, Option
 from ..parallel import check_count
-from . import tables, words
-from .analysis import Analysis, analyse
-from .figures import pictures
+from .analysis import VIEWS, Brief, analyse, no_ratios
+from .causes import contents_of_causes
+from .caveats import reading_notes
+from .contents import Contents, contents_of
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "lifelines", "matplotlib")
-_INTERVALS = {"profile": "profile-likelihood", "wald": "Wald"}
+_MOST_TIMES = 12
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,28 +39,37 @@ class Report:
     Attributes
     ----------
     html : str
-    fit : AFTFitter
+    fit : fitter
         The model that it describes.
-    ranking, time_ratios : DataFrame
+    ranking : DataFrame
+        The table of `compare`; for competing risks, one under another by cause.
+    ratios, time_ratios : DataFrame
+        The model's time, hazard or odds ratios, for one unit of each covariate. The second is empty unless they
+        are time ratios.
     envelope : Envelope or None
     findings, caveats : list of str
-        Its plain-words reading.
+        Its plain-words reading. The first finding is the verdict on the model.
+    view, outcome : str
+        The view that it takes, and how the outcome was read.
     """
 
     html: str
-    fit: AFTFitter
+    fit: Any
     ranking: pd.DataFrame
     time_ratios: pd.DataFrame
     envelope: Envelope | None
     findings: list[str]
     caveats: list[str]
+    ratios: pd.DataFrame = field(default_factory=no_ratios)
+    view: str = "clinical"
+    outcome: str = ""
 
     def save(self, path: PathLike) -> None:
         """Write the HTML file. An existing file is replaced only once the new one is whole."""
         write_atomically(path, self.html)
 
     def __repr__(self) -> str:
-        return "\n".join(self.findings)
+        return "\n".join([self.outcome, *self.findings])
 
     def _repr_html_(self) -> str:
         return f'<iframe title="Survival report" srcdoc="{escape(self.html)}" width="100%" height="700"></iframe>'
@@ -76,6 +92,13 @@ def make_report(
     random_state: int = 0,
     n_jobs: int | None = None,
     progress: bool | None = None,
+    view: str | None = None,
+    at: Mapping[Hashable, Any] | None = None,
+    times: Sequence[float] | None = None,
+    horizons: Sequence[float] | None = None,
+    cause_col: Hashable = None,
+    censored_value: Any = 0,
+    notes: Iterable[Note | str] = (),
     **fit_arguments: Any,
 ) -> Report:
     """Rank models, check the chosen one, and describe it in one HTML page that works offline.
@@ -85,7 +108,8 @@ def make_report(
     df, duration_col, event_col, formula, models, criterion, censoring, n_jobs, progress, **fit_arguments
         As in `compare`.
     model : str, class or fitter, optional
-        The model to describe. By default the simplest regular one within 2 of the best.
+        The model to describe, or "average" for that of `models`. By default the one that `compare` recommends.
+        For competing risks it may be a dict by cause.
     by : str, optional
         The covariate whose groups get their own curves. By default the one with the clearest effect.
     title : str
@@ -95,6 +119,18 @@ def make_report(
         For the residual envelope; 0 leaves it out.
     random_state : int
         The seed, which the report prints.
+    view : {"reliability", "clinical"}, optional
+        By default "reliability" if under 5% have failed or the formula has an Arrhenius term.
+    at : dict, optional
+        Covariates of the subject whose figures are quoted, such as a use condition. The others are typical.
+    times : list of float, optional
+        When to give survival, the fraction failed or the incidences. By default round times within the data.
+    horizons : list of float, optional
+        The further times over which to forecast failures.
+    cause_col, censored_value
+        For competing risks, in place of `event_col`; as in `CompetingRisksFitter`.
+    notes : list of str, optional
+        Remarks on the data, to show beside those that `read_table` left with the frame.
 
     Returns
     -------
@@ -103,54 +139,85 @@ def make_report(
     """
     check_count(random_state, "random_state", 0)
     check_count(n_simulations, "n_simulations", 2 if n_simulations else 0)
-    censoring = censoring or ("interval" if "lower_bound_col" in fit_arguments else "right")
-    arguments = {"duration_col": duration_col, "event_col": event_col, "formula": formula, "censoring": censoring}
-    arguments |= fit_arguments
-    workers = {"n_jobs": n_jobs, "progress": progress}
-    analysis = analyse({"df": df, **arguments}, models, model, criterion, n_simulations, random_state, workers)
-    choices = {"model": model, "models": models, "criterion": criterion, "by": by, "n_simulations": n_simulations}
-    command = command or _call(arguments | choices | {"random_state": random_state})
-    findings, caveats = words.findings(analysis), words.caveats(analysis)
-    page = {"title": title, "command": command, "findings": findings, "caveats": caveats, "formula": formula}
-    html = _render(analysis, by, random_state, page)
-    return Report(html, analysis.fit, analysis.ranking, analysis.ratios, analysis.envelope, findings, caveats)
+    if view is not None and view not in VIEWS:
+        raise DataError(
+            f"There is no view {view!r}.", "Give ", Option("view", VIEWS[0]), " or ", Option("view", VIEWS[1]), "."
+        )
+    if at is not None and not isinstance(at, Mapping):
+        raise TypeError("at must be a dict of covariates' values, such as {'celsius': 130}.")
+    if cause_col is not None and event_col is not None:
+        raise DataError("", "Give ", Option("cause_col"), " or ", Option("event_col"), ", and not both.")
+    times, horizons = _positive("times", times), _positive("horizons", horizons)
+    rules = Rules(criterion, random_state=random_state, n_jobs=n_jobs, progress=progress)
+    brief = Brief(rules, n_simulations, view, by, dict(at or {}), times, horizons)
+    arguments = {"duration_col": duration_col, "event_col": event_col, "formula": formula} | fit_arguments
+    if cause_col is None:
+        request = Request.of("make_report", censoring, **arguments)
+        contents = contents_of(analyse(df, request, models, model, brief))
+    else:
+        request = Request.of("make_report", censoring, **arguments | {"event_col": cause_col})
+        contents = contents_of_causes(df, request, censored_value, models, model, brief)
+        arguments |= {"cause_col": cause_col, "censored_value": censored_value}
+    arguments |= {"censoring": censoring, "model": model, "models": models, "criterion": criterion, "by": by}
+    arguments |= {"view": view, "at": at, "times": times, "horizons": horizons, "n_simulations": n_simulations}
+    command = command or _call(arguments | {"random_state": random_state})
+    reading = reading_notes(df, [notes] if isinstance(notes, str | Note) else notes, contents.datasets)
+    page = {"title": title, "command": command, "reading": reading, "repeat": _repeat(contents.datasets, random_state)}
+    ratios = contents.ratios
+    return Report(
+        html=_render(contents, page),
+        fit=contents.fit,
+        ranking=contents.ranking,
+        time_ratios=ratios if "time_ratio" in ratios else no_ratios(),
+        envelope=contents.envelope,
+        findings=[*contents.verdicts, *contents.answers],
+        caveats=list(dict.fromkeys([*contents.doubts, *reading, *contents.assumptions])),
+        ratios=ratios,
+        view=contents.view,
+        outcome=contents.outcome,
+    )
 
 
-def _render(analysis: Analysis, by: Hashable, seed: int, page: Mapping[str, Any]) -> str:
-    from jinja2 import Environment, StrictUndefined
+def _positive(name: str, values: Any) -> list[float] | None:
+    if values is None:
+        return None
+    given = np.atleast_1d(values)
+    usable = given.dtype.kind in "iuf" and given.ndim == 1 and ((given > 0) & np.isfinite(given)).all()
+    if not usable or not 0 < len(given) <= _MOST_TIMES:
+        raise DataError(
+            "", Option(name), f" takes from 1 to {_MOST_TIMES} positive numbers, in the unit of the durations."
+        )
+    return np.unique(given).astype(float).tolist()
 
-    dataset = analysis.fit._model.trained().dataset
-    source = resources.files(__package__).joinpath("report.html.jinja").read_text(encoding="utf-8")
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+
+def _repeat(datasets: Sequence[Dataset], seed: int) -> dict[str, Any]:
+    checksum = hashlib.sha256()
+    for dataset in datasets:
+        response = dataset.response
+        for array in (response.lower, response.upper, response.entries, response.weights, dataset.matrices[MAIN]):
+            checksum.update(array.tobytes())
     versions = [f"logsurv {__version__}", f"Python {platform.python_version()}"]
     versions += [f"{name} {metadata.version(name)}" for name in _LIBRARIES]
-    response = dataset.response
-    arrays = (response.lower, response.upper, response.entries, response.weights, dataset.matrices["formula"])
-    checksum = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
-    method = _INTERVALS[analysis.ratios.attrs["method"]]
-    return environment.from_string(source).render(
-        **page,
-        name=analysis.name,
-        criterion=analysis.ranking.attrs["criterion"],
-        intervals=f"{100 * (1 - analysis.fit.alpha):g}% {'robust ' * analysis.fit._model.robust}{method}",
-        outcome=tables.outcome_facts(dataset),
-        covariates=tables.covariate_facts(dataset),
-        ranking=tables.ranking_table(analysis.ranking),
-        ranking_notes={name: note for name, note in analysis.ranking["note"].items() if note},
-        ratios=tables.ratio_table(analysis.ratios),
-        envelope=analysis.envelope,
-        influence=tables.influence_table(analysis),
-        pictures=pictures(analysis, by),
-        repeat={"Seed": seed, "Checksum of the values used": checksum, "Versions": ", ".join(versions)},
-    )
+    return {"Seed": seed, "Checksum of the values used": checksum.hexdigest()[:16], "Versions": ", ".join(versions)}
+
+
+def _render(contents: Contents, page: Mapping[str, Any]) -> str:
+    from jinja2 import Environment, StrictUndefined
+
+    source = resources.files(__package__).joinpath("report.html.jinja").read_text(encoding="utf-8")
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment.filters["kind"] = lambda block: type(block).__name__
+    return environment.from_string(source).render(contents=contents, **page)
 
 
 def _call(arguments: Mapping[str, Any]) -> str:
     def code(value: Any) -> str:
         if isinstance(value, type):
             return value.__name__
-        if isinstance(value, AFTFitter):
-            return f"{type(value).__name__}(**{value.get_params()!r})"
+        if isinstance(value, FitterState):
+            return f"{type(value).__name__}({', '.join(f'{k}={code(v)}' for k, v in value.get_params().items())})"
+        if isinstance(value, dict):
+            return f"{{{', '.join(f'{k!r}: {code(v)}' for k, v in value.items())}}}"
         if isinstance(value, list):
             return f"[{', '.join(map(code, value))}]"
         return "..." if isinstance(value, pd.DataFrame) else repr(value)

@@ -1,114 +1,88 @@
-"""The tables of a report, with every cell already text."""
+"""The description of the data, in which every count and summary is weighted."""
 
 from __future__ import annotations
 
 import re
-from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..data.dataset import Dataset
-from ..fitters.printing import fixed_point, p_value_text
-from .analysis import Analysis
+from ..fitters.printing import p_value_text
+from .blocks import Facts, Section
+from .text import Clock, count, number, percent, weighted_quantiles
 
-_MOST_LEVELS, _MOST_ROWS = 12, 5
-
-
-def number(value: Any, digits: int = 3) -> str:
-    """Round to significant digits, keeping whole numbers whole. Anything else stays as it is."""
-    if isinstance(value, bool) or not isinstance(value, Real):
-        return str(value)
-    size = abs(float(value))
-    if not np.isfinite(size):
-        return "unknown" if np.isnan(size) else "∞" if float(value) > 0 else "−∞"
-    if isinstance(value, Integral) or 10**digits - 0.5 <= size < 1e12:
-        return f"{float(value):,.0f}"
-    return f"{float(value):.{digits}g}"
+_MOST_LEVELS = 12
 
 
-def term_name(term: Any) -> str:
-    """Write ``celltype[T.large]`` as ``celltype: large``."""
-    return re.sub(r"^([^[]*)\[T\.([^[]*)]$", r"\1: \2", str(term))
+def data_section(dataset: Dataset, clock: Clock, events: dict[str, float] | None = None) -> Section:
+    """Describe the outcome and the covariates. `events` gives the counts of competing causes."""
+    return Section("data", "Data", [Facts([outcome_facts(dataset, clock, events), covariate_facts(dataset)])])
 
 
-def outcome_facts(dataset: Dataset) -> dict[str, str]:
-    """Count the rows by how their lifetimes were observed."""
+def outcome_facts(dataset: Dataset, clock: Clock, events: dict[str, float] | None = None) -> dict[str, str]:
+    """Count the subjects by how their lifetimes were observed."""
     response, roles = dataset.response, dataset.recipe.roles
-    left = response.left_censored
-    counts = {
-        "Exact events": response.exact,
-        "Right-censored": ~response.failed,
+    left, total = response.left_censored, float(response.n_subjects)
+    kinds = {
+        "Exact events" if response.grid is None else "Events at rounded times": response.timed,
+        "Right-censored": ~response.failed & response.last_rows,
         "Left-censored": left,
-        "Interval-censored": response.failed & ~response.exact & ~left,
-        "Entered late": response.entries > 0,
+        "Interval-censored": response.failed & ~response.timed & ~left,
     }
+    counts = {name: float(response.total(chosen)) for name, chosen in kinds.items()}
+    counts = counts if events is None else events | {"Right-censored": total - sum(events.values())}
+    counts["Entered late"] = float(response.total(response.first_rows & (response.entries > 0)))
     facts = {"Rows used": f"{len(response):,}"}
     if dataset.n_dropped:
         facts["Rows dropped for missing values"] = f"{dataset.n_dropped:,}"
-    facts |= {name: f"{chosen.sum():,} ({chosen.mean():.0%})" for name, chosen in counts.items() if chosen.any()}
-    if response.weight is not None:
-        facts["Total weight"] = number(response.total(), 6)
-    times = response.last_seen
-    facts["Recorded times"] = f"{number(times.min())} to {number(times.max())}"
-    named = {
-        role.removesuffix("_col").replace("_", " "): name for role, name in vars(roles).items() if name is not None
-    }
-    return facts | {"Columns": "; ".join(f"{role}: {name}" for role, name in named.items() if role != "censoring")}
+    if response.weight is not None or response.begin is not None:
+        facts["Subjects" if response.weight is None else "Total weight"] = count(total)
+    if response.group is not None:
+        facts["Groups"] = f"{len(np.unique(response.group)):,}"
+    facts |= {name: f"{count(n)} of {count(total)} ({percent(n / total)})" for name, n in counts.items() if n > 0}
+    times = response.as_recorded().last_seen[response.last_rows]
+    facts["Recorded times"] = f"{number(times.min(), 4)} to {clock.amount(times.max(), 4)}"
+    if roles.resolution is not None:
+        how = {"up": "up", "down": "down"}.get(roles.rounding or "", "to the nearest step")
+        facts["Rounding"] = f"{how}, in steps of {clock.amount(roles.resolution, 6)}"
+    named = {role.removesuffix("_col"): name for role, name in vars(roles).items() if role.endswith("_col")}
+    renamed = {"entry": "start", "duration": "stop"} if response.begin is not None else {}
+    parts = (f"{renamed.get(role, role).replace('_', ' ')}: {name}" for role, name in named.items() if name is not None)
+    return facts | {"Columns": "; ".join(parts)}
 
 
 def covariate_facts(dataset: Dataset) -> dict[str, str]:
-    """Describe each covariate by its counts, or by its median and range."""
-    facts = {}
+    """Describe each covariate by its counts, or by its median and range. Subjects count once, as they began."""
+    response, facts = dataset.response, {}
+    first = response.first_rows
+    weights = response.weights[first]
     for name, values in dataset.covariates.items():
-        counts = pd.Series(values).value_counts().sort_index()
-        if isinstance(values, pd.Categorical) or len(counts) <= 4:
-            shown = [f"{number(level, 6)} (n={count:,})" for level, count in counts.head(_MOST_LEVELS).items()]
-            facts[str(name)] = ", ".join(shown) + ", …" * (len(counts) > _MOST_LEVELS)
+        codes, levels = pd.factorize(values, sort=True)
+        if isinstance(values, pd.Categorical) or len(levels) <= 4:
+            counts = np.bincount(codes[first], weights, len(levels))[:_MOST_LEVELS]
+            shown = [f"{number(level, 6)} (n={count(n)})" for level, n in zip(levels, counts, strict=False)]
+            text = ", ".join(shown) + ", …" * (len(levels) > _MOST_LEVELS)
         else:
-            facts[str(name)] = (
-                f"median {number(np.median(values))}, from {number(values.min())} to {number(values.max())}"
-            )
+            # Halfway between the two middle values, as for an unweighted median.
+            middle = weighted_quantiles(values[first], weights, [0.5, 0.5 + 1e-9]).mean()
+            text = f"median {number(middle)}, from {number(values[first].min())} to {number(values[first].max())}"
+        changes = ~first & (codes != np.roll(codes, 1))
+        if changes.any():
+            changers = response.weights[changes][np.unique(np.cumsum(first)[changes], return_index=True)[1]].sum()
+            text += f" at the start; it changes for {count(changers)}"
+        facts[str(name)] = text
     return facts
 
 
-def ranking_table(ranking: pd.DataFrame) -> pd.DataFrame:
-    """Return the ranking with its main criteria."""
-    criteria = list(dict.fromkeys([ranking.attrs["criterion"], "AIC", "BIC", "HQIC"]))
-    table = ranking[["delta", *criteria, "log_likelihood"]].map(fixed_point, decimals=1)
-    table.insert(1, "Parameters", ranking["n_params"].map(lambda count: fixed_point(count, 0)))
-    table = table.assign(Status=ranking["status"]).rename_axis("Model")
-    return table.rename(columns={"delta": "Behind best", "log_likelihood": "Log-likelihood"})
-
-
 def ratio_table(ratios: pd.DataFrame) -> pd.DataFrame:
-    """Return the time ratios, with enough digits to tell each from one."""
+    """Return a fitter's ratios as text, with enough digits to tell each from one."""
 
     def ratios_of(row: pd.Series) -> list[str]:
         width = row["upper"] - row["lower"]
         digits = int(np.clip(2 - np.floor(np.log10(width)), 3, 9)) if 0 < width < np.inf else 3
-        shown = row[["time_ratio", "lower", "upper"]]
-        return [f"{x:#.{digits}g}".rstrip(".") if np.isfinite(x) else number(x) for x in shown]
+        return [f"{x:#.{digits}g}".rstrip(".") if np.isfinite(x) else number(x) for x in row.iloc[:3]]
 
     rows = [[*ratios_of(row), p_value_text(row["p"], 3)] for _, row in ratios.iterrows()]
-    return pd.DataFrame(rows, ratios.index.map(term_name).rename("Term"), ["Time ratio", "Lower", "Upper", "p"])
-
-
-def influence_table(analysis: Analysis) -> pd.DataFrame | None:
-    """Return the most influential rows, with the coefficient that each moves most."""
-    if analysis.influence is None:
-        return None
-    dataset = analysis.fit._model.trained().dataset
-    response, displacement = dataset.response, analysis.influence.table["likelihood_displacement"].to_numpy()
-    rows, top = [], np.argsort(-displacement, kind="stable")[:_MOST_ROWS]
-    for i in top:
-        lower, upper = number(response.lower[i], 4), number(response.upper[i], 4)
-        lifetime = lower if response.exact[i] else f"{lower} to {upper}" if response.failed[i] else f"over {lower}"
-        shifts = analysis.influence.dfbetas.iloc[i]
-        of_terms = shifts[shifts.index.get_level_values(1).isin(analysis.ratios.index)]
-        block, term = (shifts if of_terms.empty else of_terms).abs().idxmax()
-        moved = block.rstrip("_") if of_terms.empty else term_name(term)
-        rows.append([lifetime, f"{displacement[i]:.2f}", moved, f"{shifts[block, term]:+.2f}"])
-    index = dataset.index[top].to_flat_index().rename("Row")
-    return pd.DataFrame(rows, index, ["Lifetime", "Displacement", "Moves most", "By (SE)"])
+    names = pd.Index([re.sub(r"^([^[]*)\[T\.([^[]*)]$", r"\1: \2", str(term)) for term in ratios.index], name="Term")
+    return pd.DataFrame(rows, names, [str(ratios.columns[0]).replace("_", " ").capitalize(), "Lower", "Upper", "p"])

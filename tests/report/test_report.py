@@ -68,10 +68,8 @@ def test_the_reading_follows_the_results():
     report = make_report(load("veteran"), "time", "event", "karno + age + C(trt)", model="Frechet")
     reading = " ".join(report.findings)
     assert "Frechet does not describe these data well" in reading
-    assert (
-        f"unit of karno goes with lifetimes {100 * (report.time_ratios['time_ratio']['karno'] - 1):.2g}% longer"
-        in reading
-    )
+    longer = 100 * (report.time_ratios["time_ratio"]["karno"] ** 10 - 1)
+    assert f"A rise of 10 in karno goes with lifetimes {longer:.2g}% longer" in reading
     assert re.search("direction open for .*trt", reading)
     interacting = make_report(simulated(), "time", "event", "x * group", n_simulations=0)
     assert "goes with" not in " ".join(interacting.findings)

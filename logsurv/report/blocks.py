@@ -1,0 +1,107 @@
+"""What a page is made of. Every cell is already text, which the template escapes."""
+
+from __future__ import annotations
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from .text import number
+
+BEYOND = "†"
+# The reader's browser sets the text, so it has the glyphs of every script that the reader has.
+_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "logsurv", "font.size": 11, "axes.titlesize": 11}
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A figure, with smaller print below it."""
+
+    text: str
+    below: str = ""
+
+
+@dataclass(frozen=True)
+class Row:
+    """A heading and its cells. `style` is "", "chosen" or "level"."""
+
+    head: str | Cell
+    cells: Sequence[str | Cell]
+    style: str = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows under a caption and a header, whose first entry names the rows."""
+
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Row]
+    footnote: str = ""
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Lists of named values, side by side."""
+
+    lists: Sequence[Mapping[str, str]]
+
+
+@dataclass(frozen=True)
+class Picture:
+    """An image as a data URL, with its caption."""
+
+    source: str
+    caption: str
+
+
+@dataclass(frozen=True)
+class Gallery:
+    """Pictures or tables side by side; None stands for one that could not be made."""
+
+    parts: Sequence[Picture | Table | None]
+
+
+Block = str | Table | Facts | Gallery | None
+
+
+@dataclass(frozen=True)
+class Section:
+    """A titled run of blocks. A text is a paragraph."""
+
+    key: str
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Some findings in words, and the sections that bear them out."""
+
+    findings: Sequence[str]
+    sections: Sequence[Section]
+
+
+def estimated(
+    figure: Iterable[float], write: Callable[[float], str] = number, beyond: Callable[[float], Any] = lambda _: False
+) -> Cell:
+    """Return an estimate over its two bounds, marking those that lie beyond the data."""
+    estimate, lower, upper = (write(value) + BEYOND * bool(beyond(value)) for value in figure)
+    return Cell(estimate, f"{lower} to {upper}")
+
+
+def picture(draw: Callable[..., Any], caption: str, taller: float = 0.0) -> Picture:
+    """Call a plot method on axes of our own."""
+    from matplotlib import style
+    from matplotlib.figure import Figure
+
+    stream = io.BytesIO()
+    with style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        figure = Figure(figsize=(5.2, 4.1 + taller), layout="constrained")
+        draw(ax=figure.subplots())
+        figure.savefig(stream, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    return Picture("data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode(), caption)

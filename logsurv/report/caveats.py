@@ -1,0 +1,59 @@
+"""The doubts about one fit, and the limits of any such analysis."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from ..data.dataset import Dataset
+from ..messages import Note, note_of
+from ..reading.notes import notes_of
+from .analysis import Analysis
+from .text import listed
+
+
+def reading_notes(df: Any, given: Iterable[Note | str], datasets: Iterable[Dataset]) -> list[str]:
+    """Word the notes from reading the file, on the whole of it or on a column in use."""
+    used = {str(name) for data in datasets for name in (*data.recipe.roles.columns, *data.recipe.columns)}
+    notes = [note if isinstance(note, Note) else note_of(note) for note in (*given, *notes_of(df))]
+    return list(dict.fromkeys(n.worded("report") for n in notes if n.column is None or str(n.column) in used))
+
+
+def doubts(analysis: Analysis) -> list[str]:
+    """List the fit's notes, and what could not be computed. Ask last, when everything has been attempted."""
+    notes = (note.worded("report") for note in analysis.model.notes if note.kind != "outcome")
+    return list(dict.fromkeys([*notes, *analysis.gaps]))
+
+
+def assumptions(analysis: Analysis) -> Iterator[str]:
+    """Say what the figures take for granted."""
+    response, clock, who = analysis.dataset.response, analysis.clock, analysis.individual
+    if ancillary := dict.fromkeys(analysis.ancillary_covariates):
+        yield f"The law's spread or shape depends on {listed(ancillary)}, so no one ratio sums up that effect."
+    if len(analysis.ranking.criteria) > 1 and not analysis.is_average:
+        others = ", except those of the average," * (analysis.average is not None)
+        yield f"The intervals{others} take the model as given. They do not allow for choosing it on the same data."
+    if analysis.terms:
+        yield (
+            "An effect is an association with the other covariates held equal. It is a cause only if the "
+            "covariate was randomised, or nothing that affects both it and survival was left out."
+        )
+        if response.begin is None:
+            yield "Each covariate is taken as known at time zero. One that arises later can look protective."
+        else:
+            yield "A covariate is taken to change for reasons other than the coming event, and to act from then on."
+    if response.background is not None:
+        yield (
+            "Lifetimes and survival are net: as they would be with no background hazard. The background rates are "
+            "taken as exact, and as independent of the excess hazard."
+        )
+    if response.latest is not None:
+        yield (
+            f"The data are right-truncated: a {who} was seen only if its event came early enough. The figures are "
+            "for the whole population, and the share of late events in it rests on the model alone."
+        )
+    if response.group is not None:
+        yield f"Lifetimes and curves are those of a {who} from a new group, whose frailty is unknown."
+    if not (response.timed | ~response.last_rows).all():
+        yield "Censoring is assumed to say nothing about the lifetime, beyond what the covariates say."
+    yield f"The data reach {clock.moment(clock.reach)}. Beyond that the curves rest on the model alone."

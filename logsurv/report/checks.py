@@ -1,0 +1,176 @@
+"""The checks of a fit: the residual envelope, the hazard and the influential rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..diagnostics.envelope import Envelope
+from ..diagnostics.influence import Influence, influence_of
+from ..diagnostics.residuals import by_subject
+from ..fitters.parametric import specification_of
+from ..fitters.state import holding
+from ..model.average import AveragedModel
+from ..model.record import FittedModel
+from .analysis import Analysis
+from .blocks import Block, Gallery, Row, Section, Table
+from .sampling import FOR_ENVELOPE, FOR_PLOTS, sample_rows, shown_on
+from .text import count, number, p_value
+
+_MOST_ROWS, _MOST_POINTS = 5, 2000
+_MOST_INFLUENCES = 2e7
+_FEWEST_REFITS, _FEWEST_SAMPLED_EVENTS = 19, 10
+
+
+@dataclass(frozen=True)
+class Checks:
+    """The envelope and the influence, each with words on any sample that it used, and the fit behind the latter."""
+
+    envelope: Envelope | None
+    envelope_sample: str
+    influence: Influence | None
+    influence_sample: str
+    swayed: FittedModel
+
+
+def check(analysis: Analysis) -> Checks:
+    """Run the checks, on samples where the data are large."""
+    dataset, seed, total = analysis.dataset, analysis.brief.rules.random_state, len(analysis.dataset.index)
+    envelope, rows = None, sample_rows(dataset, FOR_ENVELOPE, seed)
+    if analysis.brief.n_simulations:
+        envelope = analysis.attempt("The envelope", partial(_envelope, analysis, rows))
+    lead = analysis.model.lead
+    swaying = sample_rows(dataset, FOR_PLOTS, seed) if total * len(lead.free) > _MOST_INFLUENCES else None
+    swayed = lead if swaying is None else shown_on(lead, swaying).lead
+    influence = analysis.attempt("The influence of rows", partial(influence_of, swayed))
+    words = [
+        "" if part is None else f"a random sample of {len(part):,} of the {total:,} rows" for part in (rows, swaying)
+    ]
+    return Checks(envelope, words[0], influence, words[1], swayed)
+
+
+def _envelope(analysis: Analysis, rows: Any) -> Envelope:
+    fit, brief, model = analysis.fit, analysis.brief, analysis.model
+    if rows is not None:
+        if analysis.dataset.response.failed[rows].sum() < _FEWEST_SAMPLED_EVENTS:
+            raise ValueError(f"A sample of {len(rows):,} rows holds too few events, and all rows would take too long.")
+
+        # The test compares refitted replicates with the data, so the sample needs its own fit.
+        def refitted(name: str) -> FittedModel:
+            sample = analysis.ranking.fits[name].dataset.take(rows)
+            return specification_of(analysis.fitters[name]).train(sample, analysis.request)
+
+        if isinstance(model, AveragedModel):
+            fit = holding(fit, replace(model, fits={name: refitted(name) for name in model.fits}))
+        else:
+            fit = holding(fit, refitted(analysis.name))
+    return fit.residual_envelope(brief.n_simulations, brief.rules.random_state, **brief.workers)
+
+
+def about_fit(analysis: Analysis, checks: Checks) -> str:
+    """Say whether the residuals speak against the model."""
+    envelope, name = checks.envelope, analysis.title
+    if envelope is None:
+        return f"The fit of {name} was not tested."
+    sample = f" on {checks.envelope_sample}" * bool(checks.envelope_sample)
+    test = f"(envelope test{sample}, {p_value(envelope.p_value, True)})"
+    if envelope.p_value <= 0.05:
+        return (
+            f"The residuals show that {name} does not describe these data well {test}, so treat its figures as rough."
+        )
+    if envelope.n_simulations - envelope.n_failed < _FEWEST_REFITS:
+        return f"There were too few simulations to test the fit of {name}."
+    return f"The residuals give no evidence against {name} {test}."
+
+
+def about_influence(analysis: Analysis, checks: Checks) -> Iterator[str]:
+    """Name a row that alone moves an effect by more than its standard error."""
+    if checks.influence is not None and not (shifts := _of_terms(analysis, checks).abs()).empty:
+        row, term = np.unravel_index(np.nan_to_num(shifts.to_numpy()).argmax(), shifts.shape)
+        if (largest := shifts.iloc[row, term]) > 1 and _sizes(checks.swayed)[row] <= 1:
+            who, effect = f"{_kind(analysis)} {shifts.index[row]}", shifts.columns[term]
+            yield f"{who} alone moves the effect of {effect} by about {largest:.1f} standard errors."
+
+
+def checks_section(analysis: Analysis, checks: Checks) -> Section:
+    """Return the plots of residuals and of the hazard, and the influential rows."""
+    fit, envelope, remark = analysis.plotted, checks.envelope, analysis.sample_remark
+    pictures = []
+    if envelope is not None:
+        caption = "If the model is right, most points lie in the band of data simulated from it. Neighbours leave it "
+        caption += f"together, so judge by the global test: {p_value(envelope.p_value, True)}."
+        caption += f" The model was refitted to {checks.envelope_sample}." * bool(checks.envelope_sample)
+        shown = _thinned(envelope)
+        caption += f" Of {len(envelope.table):,} residuals, {len(shown.table):,} are drawn." * (shown is not envelope)
+        pictures.append(analysis.picture("The envelope", partial(fit.plot_residual_envelope, shown), caption))
+    caption = f"{_kind(analysis, by_group=False)}s beyond the dashed lines are poorly predicted, and are labelled."
+    pictures.append(analysis.picture("The residuals", fit.plot_residuals, caption + remark))
+    response = analysis.dataset.response
+    if analysis.view == "clinical" and response.latest is None and (response.timed == response.failed).all():
+        caption = "The fitted hazard should follow the smoothed one, which is least sure at the ends."
+        pictures.append(analysis.picture("The hazard plot", fit.plot_hazard, caption + remark))
+    blocks: list[Block] = [None if envelope else "The envelope was not computed.", Gallery(pictures)]
+    return Section("residuals", "Checks of the fit", [*blocks, _influence_table(analysis, checks)])
+
+
+def _thinned(envelope: Envelope) -> Envelope:
+    """Keep residuals at even steps along the plot's axis, which keeps all of both tails."""
+    table = envelope.table
+    if len(table) <= _MOST_POINTS:
+        return envelope
+    x = table["theoretical"].to_numpy()
+    return replace(envelope, table=table.iloc[np.unique(np.searchsorted(x, np.linspace(x[0], x[-1], _MOST_POINTS)))])
+
+
+def _kind(analysis: Analysis, by_group: bool = True) -> str:
+    response = analysis.dataset.response
+    return "Subject" if response.begin is not None else "Group" if by_group and response.group is not None else "Row"
+
+
+def _sizes(fit: FittedModel) -> Any:
+    """Return how many individuals each entry of the influence table counts for; 1 for a group."""
+    response = fit.dataset.response
+    if response.group is not None or fit.robust:
+        return np.ones(len(response))
+    return response.weights[response.first_rows]
+
+
+def _of_terms(analysis: Analysis, checks: Checks) -> pd.DataFrame:
+    """Return the shifts, in standard errors, of the formula's slopes, under their readable names."""
+    assert checks.influence is not None
+    family, shifts = checks.swayed.family, checks.influence.dfbetas
+    names = {(family.block(family.main), key): term.name_of(key) for term in analysis.terms for key in term.levels}
+    labels = [label for label in shifts.columns if label in names]
+    return shifts[labels].set_axis([names[label] for label in labels], axis=1)
+
+
+def _influence_table(analysis: Analysis, checks: Checks) -> Table | None:
+    if checks.influence is None:
+        return None
+    displacement, shifts = checks.influence.table["likelihood_displacement"], _of_terms(analysis, checks)
+    response, sizes = by_subject(checks.swayed.dataset.response.as_recorded()), _sizes(checks.swayed)
+    kind, rows = _kind(analysis), []
+    for i in np.argsort(-displacement.to_numpy(), kind="stable")[:_MOST_ROWS]:
+        cells = {}
+        if kind != "Group":
+            lower, upper = number(response.lower[i], 4), number(response.upper[i], 4)
+            lifetime = lower if response.exact[i] else f"{lower} to {upper}" if response.failed[i] else f"over {lower}"
+            cells[analysis.clock.titled("Lifetime")] = lifetime
+        if (sizes != 1).any():
+            cells["Count"] = count(sizes[i])
+        cells["Displacement"] = number(displacement.iloc[i], 2)
+        if not shifts.empty:
+            most = int(np.nan_to_num(shifts.iloc[i].abs().to_numpy()).argmax())
+            cells |= {"Moves most": shifts.columns[most], "By (SE)": f"{shifts.iloc[i, most]:+.2g}"}
+        label = displacement.index[i]
+        rows.append(Row(", ".join(map(str, label)) if isinstance(label, tuple) else str(label), list(cells.values())))
+    footnote = f"These sway the fit{f' of {checks.swayed.name}' * analysis.is_average} most"
+    footnote += f", among {checks.influence_sample}" * bool(checks.influence_sample)
+    footnote += ". Check them for errors, but do not remove them for that reason alone. The displacement is twice the "
+    footnote += "log-likelihood lost without one" + ", and SE stands for standard errors" * (not shifts.empty)
+    return Table(f"Influential {kind.lower()}s", [kind, *cells], rows, f"{footnote}.")

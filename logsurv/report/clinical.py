@@ -1,0 +1,137 @@
+"""The clinical view: medians, curves with numbers at risk, and survival at chosen times."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from .analysis import Analysis
+from .blocks import BEYOND, Cell, Gallery, Picture, Reading, Row, Section, Table, estimated
+from .subject import NO_SUBJECT, about_average, described, percentile_of, time_in_words
+from .text import count, level, number, percent, weighted_quantiles
+
+_FITTED = ["fitted", "fitted_lower", "fitted_upper"]
+_INCHES_A_GROUP = 0.2
+
+
+def clinical(analysis: Analysis) -> Reading:
+    """Return the median and the survival curves and tables."""
+    follow_up = analysis.attempt("The follow-up", partial(_by_group, analysis, analysis.fit.follow_up))
+    survival = survival_by_time(analysis)
+    n_groups = 1 if follow_up is None else len(follow_up) - 1
+    pictures = [curves(analysis, None, 1, False)]
+    if analysis.by is not None:
+        pictures.append(curves(analysis, analysis.by, n_groups, False))
+    blocks = [
+        Gallery(pictures),
+        None if follow_up is None else _follow_up_table(analysis, follow_up),
+        None if survival is None else survival_table(analysis, survival, False),
+    ]
+    findings = [" ".join(_about_median(analysis)), *_about_survival(analysis, survival, follow_up)]
+    return Reading(findings, [Section("curves", "Survival", blocks)])
+
+
+def _by_group(analysis: Analysis, tabulate: partial[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat([tabulate(by=by) for by in dict.fromkeys([None, analysis.by])])
+
+
+def quoted_times(analysis: Analysis) -> list[float]:
+    """Return the times that were asked for, or else round ones within the bulk of the follow-up."""
+    if analysis.brief.times is not None:
+        return list(analysis.brief.times)
+    response = analysis.dataset.response
+    late = response.take(response.last_rows).as_recorded()
+    end = float(weighted_quantiles(late.last_seen, late.weights, 0.95)) or analysis.clock.reach
+    return analysis.clock.landmarks(end)
+
+
+def survival_by_time(analysis: Analysis) -> pd.DataFrame | None:
+    """Return observed and fitted survival at the quoted times, overall and by group."""
+    tabulate = partial(analysis.plotted.survival_at, quoted_times(analysis))
+    return analysis.attempt("Survival at chosen times", partial(_by_group, analysis, tabulate))
+
+
+def curves(analysis: Analysis, by: object, n_groups: int, failed: bool) -> Picture | None:
+    """Draw the fitted curves over the observed ones."""
+    response = analysis.dataset.response
+    caption = "The mean fitted curve should follow the observed one." if by is None else f"The same by {by}."
+    if by is not None and response.begin is not None:
+        caption += f" A {analysis.individual} counts in a group only while in it."
+    if by is None and response.background is not None:
+        caption += " Both count deaths from every cause."
+    if by is None and response.latest is not None:
+        caption += " Both describe only those whose event came early enough to be seen."
+    draw = partial(analysis.plotted.plot_survival_fit, by, at_risk=True, failed=failed)
+    return analysis.picture("The curves", draw, caption + analysis.sample_remark, _INCHES_A_GROUP * (n_groups + 1))
+
+
+def survival_table(analysis: Analysis, table: pd.DataFrame, failed: bool) -> Table:
+    """Tabulate survival, or the fraction failed, by group and time."""
+    rows, marked = [], table["extrapolated"].any()
+    for group, part in table.groupby(level=0, sort=False):
+        cells = []
+        for _, row in part.iterrows():
+            figure = row[_FITTED].to_numpy(dtype=float)
+            cell = estimated(1 - figure[[0, 2, 1]] if failed else figure, percent)
+            seen = 1 - row["observed"] if failed else row["observed"]
+            below = cell.below + f"\nobserved {percent(seen)}" * bool(np.isfinite(seen))
+            cells.append(Cell(cell.text + BEYOND * bool(row["extrapolated"]), below))
+        rows.append(Row(_group_name(group), cells))
+    times = [analysis.clock.moment(time).capitalize() for time in table.index.unique(1)]
+    footnote = f"The group's mean fitted value, its {level(analysis.fit.alpha)} bounds, and the model-free estimate."
+    footnote += analysis.sample_remark + f" {BEYOND} Extrapolated beyond the group's data." * bool(marked)
+    return Table("Fraction failed" if failed else "Survival at chosen times", ["Group", *times], rows, footnote)
+
+
+def _follow_up_table(analysis: Analysis, table: pd.DataFrame) -> Table:
+    def reached(time: float) -> str:
+        return "not reached" if np.isinf(time) else number(time)
+
+    rows = []
+    for group, row in table.iterrows():
+        median = estimated(row[["median", "median_lower", "median_upper"]].tolist(), reached)
+        median = median if row["median_lower"] < np.inf else Cell(median.text)
+        cells = [count(row["subjects"]), count(row["events"]), reached(row["median_follow_up"])]
+        rows.append(Row(_group_name(group), [*cells, median]))
+    titled = analysis.clock.titled
+    header = ["Group", "Subjects", "Events", titled("Median follow-up"), titled("Observed median")]
+    footnote = f"These use no model. Below each median are its {level(analysis.fit.alpha)} bounds."
+    if analysis.dataset.response.begin is not None and len(rows) > 1:
+        footnote += " A subject who changes group counts in each."
+    return Table("Events and follow-up", header, rows, footnote)
+
+
+def _group_name(group: object) -> str:
+    return "All" if group == "all" else str(group)
+
+
+def _about_median(analysis: Analysis) -> Iterator[str]:
+    if analysis.subject is None:
+        yield NO_SUBJECT
+        return
+    figure = analysis.attempt("The median", lambda: percentile_of(analysis.fit, analysis.subjects(), 0.5))
+    net = " net" * (analysis.dataset.response.background is not None)
+    if figure is None:
+        yield "The median could not be computed."
+        return
+    words = time_in_words(analysis, figure) + ", since over half never have the event" * bool(np.isinf(figure[0]))
+    yield f"The median{net} lifetime{described(analysis)} {words}."
+    yield from about_average(analysis, "it", 0.5)
+
+
+def _about_survival(analysis: Analysis, table: pd.DataFrame | None, follow_up: pd.DataFrame | None) -> Iterator[str]:
+    response, clock = analysis.dataset.response, analysis.clock
+    if table is None or response.latest is not None:
+        return
+    overall = table.loc[table.index[0][0]]
+    time, row = overall.index[-1], overall.iloc[-1]
+    share, lower, upper = (percent(row[name]) for name in _FITTED)
+    mark = ", extrapolated beyond the data" * bool(row["extrapolated"])
+    text = f"Over all subjects, fitted survival at {clock.moment(time)} is {share}"
+    text += f" ({level(analysis.fit.alpha)} interval {lower} to {upper}){mark}."
+    if follow_up is not None and np.isfinite(followed := follow_up["median_follow_up"].iloc[0]):
+        text += f" The median follow-up is {clock.amount(followed)}."
+    yield text

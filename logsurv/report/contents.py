@@ -1,0 +1,74 @@
+"""Everything that the report on one kind of event says, in the order of the page."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from ..data.dataset import Dataset
+from ..data.outcome import describe_outcome
+from ..diagnostics.envelope import Envelope
+from .analysis import Analysis
+from .blocks import Section
+from .caveats import assumptions, doubts
+from .checks import about_fit, about_influence, check, checks_section
+from .choice import ranking_section, verdict
+from .clinical import clinical
+from .effects import about_effects, effects_of, effects_section
+from .glossary import explained
+from .reliability import forecast, reliability
+from .subject import about_cure, about_frailty
+from .tables import data_section
+
+
+@dataclass(frozen=True)
+class Contents:
+    """The words and sections of a page, and the results behind them."""
+
+    fit: Any
+    ranking: pd.DataFrame
+    ratios: pd.DataFrame
+    envelope: Envelope | None
+    datasets: Sequence[Dataset]
+    view: str
+    about_model: str
+    outcome: str
+    answers: list[str]
+    verdicts: list[str]
+    doubts: list[str]
+    assumptions: list[str]
+    results: list[Section]
+    details: list[Section]
+
+
+def contents_of(analysis: Analysis) -> Contents:
+    """Work out each part of the report."""
+    main = reliability(analysis) if analysis.view == "reliability" else clinical(analysis)
+    coming, effects, checks = forecast(analysis), effects_of(analysis), check(analysis)
+    answers = [*main.findings, *about_cure(analysis), *coming.findings]
+    answers += [*about_effects(analysis, effects), *about_frailty(analysis)]
+    results = [*main.sections, *coming.sections, effects_section(analysis, effects)]
+    details = [
+        ranking_section(analysis),
+        checks_section(analysis, checks),
+        data_section(analysis.dataset, analysis.clock),
+    ]
+    return Contents(
+        fit=analysis.fit,
+        ranking=analysis.ranking.table,
+        ratios=analysis.ratios,
+        envelope=checks.envelope,
+        datasets=[analysis.dataset],
+        view=analysis.view,
+        about_model=f"{analysis.name} model: {explained(analysis.model)}.",
+        outcome=describe_outcome(analysis.dataset).worded("report"),
+        answers=answers,
+        verdicts=[f"{verdict(analysis)} {about_fit(analysis, checks)}"],
+        doubts=[*doubts(analysis), *about_influence(analysis, checks)],
+        assumptions=list(assumptions(analysis)),
+        results=results,
+        details=details,
+    )

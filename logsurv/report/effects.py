@@ -1,0 +1,253 @@
+"""What each term of the formula does: as a table, and in words."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._types import Array
+from ..data.dataset import MAIN
+from ..inference.derived import mixture_bounds
+from ..model.protocol import Model
+from .analysis import Analysis
+from .blocks import Cell, Row, Section, Table, estimated
+from .terms import Term
+from .text import MOST_NAMED, level, listed, number, p_value, round_down, weighted_quantiles
+
+_METHODS = {"profile": "profile-likelihood intervals", "wald": "Wald intervals", "average": "intervals of the mixture"}
+_MEANINGS = {
+    "time": "A time ratio above 1 means longer lifetimes: it multiplies the median and every other percentile.",
+    "hazard": "A hazard ratio above 1 means earlier events: it multiplies the rate of events at every time.",
+    "odds": "An odds ratio above 1 means earlier events: it multiplies the odds of an event by any time.",
+}
+_MOST_LEVELS_NAMED = 4
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """A comparison, and the multiple of each coefficient in its log ratio. `subject` begins a sentence about it."""
+
+    label: str
+    subject: str
+    multiples: dict[Hashable, float]
+
+
+@dataclass(frozen=True)
+class Effect:
+    """A term with its comparisons, the estimate and bounds of each, and its joint test."""
+
+    term: Term
+    contrasts: list[Contrast]
+    figures: list[Array]
+    p: float
+    readable: bool
+
+    @property
+    def has_levels(self) -> bool:
+        return self.term.reference is not None and len(self.term.positions) > 1
+
+
+def effects_of(analysis: Analysis) -> list[Effect]:
+    """Read each term. One is `readable` if its covariates stand in no other term and act on nothing else."""
+    uses = Counter(name for term in analysis.terms for name in term.covariates)
+    uses.update(analysis.ancillary_covariates)
+    effects = []
+    for term in analysis.terms:
+        alone = len(term.parts) == 1 and all(uses[name] == 1 for name in term.covariates)
+        contrasts = _contrasts(analysis, term) if alone else []
+        readable = bool(contrasts)
+        contrasts = contrasts or [Contrast(term.name_of(name), "", {name: 1.0}) for name in term.levels]
+        contrasts = [c for c in contrasts if set(c.multiples) <= set(analysis.ratios.index)]
+        figures = [_figure(contrast, analysis.model, analysis.ratios, analysis.fit.alpha) for contrast in contrasts]
+        p = analysis.tests.get(term.label, np.nan)
+        if np.isnan(p) and contrasts and len(term.levels) == 1:
+            p = analysis.ratios["p"][next(iter(term.levels))]
+        effects.append(Effect(term, contrasts, figures, p, readable))
+    return effects
+
+
+def _contrasts(analysis: Analysis, term: Term) -> list[Contrast]:
+    name, dataset = term.name, analysis.dataset
+    if term.reference is not None:
+        levels = {coefficient: found[0] for coefficient, found in term.levels.items()}
+        return [Contrast(str(v), _having(name, v, term.reference), {key: 1.0}) for key, v in levels.items()]
+    first, column = next(iter(term.levels)), dataset.matrices[MAIN][:, term.positions[0]]
+    if len(term.covariates) != 1 or isinstance(values := dataset.covariates[term.covariates[0]], pd.Categorical):
+        return []
+    covariate, single = term.covariates[0], len(term.positions) == 1
+    low, high = values.argmin(), values.argmax()
+    if single and ((values == values[low]) | (values == values[high])).all():
+        shown, rise = (number(values[high], 6), number(values[low], 6)), column[high] - column[low]
+        return [Contrast("{} against {}".format(*shown), _having(covariate, *shown), {first: rise})]
+    if single and (slope := _slope(values, column)):
+        spread = float(np.sqrt(np.cov(values, aweights=dataset.response.weights, ddof=0)))
+        step = max(round_down(1.25 * spread, (1, 5)), 1.0 * (values == np.round(values)).all())
+        subject = f"Each further unit of {covariate}" if step == 1 else f"A rise of {number(step)} in {covariate}"
+        return [Contrast(f"for each {number(step)} more", subject, {first: slope * step})]
+    if single and values[low] > 0 and (slope := _slope(np.log2(values), column)):
+        return [Contrast(f"when {covariate} doubles", f"A doubling of {covariate}", {first: slope})]
+    if analysis.subject is None:
+        return []
+    # Any other function of one number is read between that number's quartiles.
+    pair = weighted_quantiles(values, dataset.response.weights, [0.25, 0.75])
+    for ends in (pair, values[[low, high]]):
+        subjects = analysis.subjects(covariate, ends)
+        rises = np.diff(dataset.recipe.designs[MAIN].matrix(subjects)[:, term.positions], axis=0)[0]
+        if rises.any():
+            shown = number(ends[1], 4), number(ends[0], 4)
+            multiples = dict(zip(term.levels, rises, strict=True))
+            return [Contrast("{} against {}".format(*shown), _having(covariate, *shown), multiples)]
+    return []
+
+
+def _having(name: Hashable, value: object, other: object) -> str:
+    return f"Having {name} {value}, and not {other},"
+
+
+def _slope(x: Array, y: Array) -> float:
+    """Return the slope of y in x if it is a straight line, and otherwise 0."""
+    low, high = x.argmin(), x.argmax()
+    slope = (y[high] - y[low]) / (float(x[high]) - float(x[low]))
+    return float(slope) if np.abs(y - y[low] - slope * (x - float(x[low]))).max() <= 1e-7 * np.ptp(y) else 0.0
+
+
+def _figure(contrast: Contrast, model: Model, ratios: pd.DataFrame | None, alpha: float) -> Array:
+    """Return a ratio and its bounds: from the table if it is one coefficient's, or else by the normal law."""
+    lead = model.lead
+    positions = [lead.layout.position(name) for name in contrast.multiples]
+    if set(positions) & {lead.free[i] for i in lead.estimate.drifting}:
+        return np.full(3, np.nan)
+    multiples = np.array(list(contrast.multiples.values()))
+    with np.errstate(all="ignore"):
+        if ratios is not None and len(positions) == 1:
+            estimate, *bounds = ratios.loc[list(contrast.multiples)].to_numpy()[0, :3] ** multiples[0]
+            # A ratio for one unit of a tiny covariate can overflow, though that for a step does not.
+            if 0 < estimate < np.inf:
+                return np.array([estimate, *np.sort(bounds)])
+        members = []
+        for weight, fit in model.members:
+            at = [fit.layout.position(name) for name in contrast.multiples]
+            members.append([weight, multiples @ fit.coefficients[at], np.linalg.norm(multiples @ fit.root[at])])
+        weights, centres, errors = np.array(members).T
+        return np.exp([weights @ centres, *mixture_bounds(weights, centres, errors, alpha)])
+
+
+def effects_section(analysis: Analysis, effects: list[Effect]) -> Section:
+    """Return the table of ratios and joint tests."""
+    ratio, alpha = analysis.ratio, analysis.fit.alpha
+    if not effects:
+        return Section("ratios", "Effects", ["The model has no covariates."])
+    if ratio is None:
+        rows = [Row(effect.term.name, [p_value(effect.p)]) for effect in effects]
+        about = "No constant ratio sums up a covariate in this model, so read its effect from the curves."
+        return Section("ratios", "Effects", [about, Table("Joint tests", ["Term", "p"], rows)])
+    average = analysis.average_model
+    if average is not None and any(fit.family.ratio != ratio for _, fit in average.members):
+        average = None
+    rows, blank = [], [""] * (average is not None)
+    for effect in effects:
+        term, p = effect.term, "" if np.isnan(effect.p) else p_value(effect.p)
+        nested = term.reference is not None or len(effect.contrasts) != 1
+        if nested:
+            rows.append(Row(term.name, ["", *blank, p]))
+        if term.reference is not None:
+            rows.append(Row(str(term.reference), [Cell("1", "reference"), *blank, ""], "level"))
+        for contrast, figure in zip(effect.contrasts, effect.figures, strict=True):
+            cells = [ratio_cell(figure)]
+            cells += [] if average is None else [ratio_cell(_figure(contrast, average, None, alpha))]
+            head = Cell(term.name, contrast.label) if effect.readable else contrast.label
+            rows.append(Row(contrast.label, [*cells, ""], "level") if nested else Row(head, [*cells, p]))
+    header = ["Term", f"{ratio.title()} ratio", *["By the average"] * len(blank), "p"]
+    method = "robust " * analysis.model.lead.robust + _METHODS[analysis.ratios.attrs["method"]]
+    footnote = f"Below each ratio are its {level(alpha)} bounds ({method}). Each p tests all of its term at once."
+    if not all(effect.readable for effect in effects):
+        footnote += " A ratio that names no step is for one unit, where the other terms are 0."
+    table = Table(f"{ratio.title()} ratios", header, rows, footnote)
+    return Section("ratios", "Effects", [" ".join([_MEANINGS[ratio], *_scope(analysis)]), table])
+
+
+def ratio_cell(figure: Array) -> Cell:
+    """Write a ratio with enough digits to tell it from its bounds."""
+    if np.isnan(figure[0]):
+        return Cell("not estimable")
+    width = figure[2] - figure[1]
+    decimals = int(np.clip(1 - np.floor(np.log10(width)), 2, 9)) if 0 < width < np.inf else 2
+    return estimated(figure, lambda x: f"{x:.{decimals}f}" if 0.1 <= x < 10 else number(x, 2 if x < 1 else 3))
+
+
+def _scope(analysis: Analysis) -> Iterator[str]:
+    response = analysis.dataset.response
+    if analysis.has_cure_share:
+        yield "The ratios concern the timing of events among those who are not cured, and not the share cured."
+    if response.background is not None:
+        yield "They concern the excess over the background hazard."
+    if response.group is not None:
+        yield "They compare subjects of equal frailty."
+    if response.begin is not None and analysis.ratio == "time":
+        yield "A covariate that changes slows or speeds ageing only while it holds."
+
+
+def about_effects(analysis: Analysis, effects: list[Effect]) -> Iterator[str]:
+    """Say which terms matter, the clearest first. A term with several coefficients is judged by its joint test."""
+    alpha, clear, unclear, tangled = analysis.fit.alpha, [], [], []
+    for effect in sorted(effects, key=lambda effect: np.nan_to_num(effect.p, nan=1.0)):
+        if effect.figures and np.isnan(effect.figures).any(axis=1).all():
+            continue
+        single = len(effect.term.positions) == 1 and effect.readable and effect.figures
+        if _excludes_one(effect.figures[0]) if single else effect.p < alpha:
+            clear.append(effect)
+        elif not effect.readable:
+            tangled.append(effect.term.name)
+        elif single or not np.isnan(effect.p):
+            joint = "" if single else f" (joint test, {p_value(effect.p, True)})"
+            unclear.append(effect.term.name + joint)
+    readable = [effect for effect in clear if effect.readable]
+    for effect in readable[:MOST_NAMED]:
+        yield " ".join(_about_effect(analysis, effect))
+    if len(readable) > MOST_NAMED:
+        yield f"The table shows {len(readable) - MOST_NAMED} more clear effects."
+    if unclear:
+        yield f"The data leave the direction open for {listed(unclear)}. That does not show that there is no effect."
+    if mattering := [f"{e.term.name} ({p_value(e.p, True)})" for e in clear if not e.readable] or tangled:
+        found = f" The tests show an effect of {listed(mattering)}." if mattering is not tangled else ""
+        yield f"Some covariates act in several places in the model, so their ratios cannot be read one by one.{found}"
+
+
+def _about_effect(analysis: Analysis, effect: Effect) -> Iterator[str]:
+    pairs = list(zip(effect.contrasts, effect.figures, strict=True))
+    if len(effect.term.positions) > 1 or not pairs:
+        yield f"Lifetimes differ by {listed(effect.term.covariates)} (joint test, {p_value(effect.p, True)})."
+    if effect.has_levels and pairs:
+        named = [pair for pair in pairs if _excludes_one(pair[1])]
+        pairs = sorted(named, key=lambda pair: -abs(np.log(pair[1][0])))[:_MOST_LEVELS_NAMED]
+        if not pairs:
+            yield f"No one level differs clearly from the reference, {effect.term.reference}; the table gives each."
+    for contrast, (estimate, *bounds) in pairs:
+        ratio, interval = str(analysis.ratio), f"{level(analysis.fit.alpha)} interval"
+        near, far = (_change(ratio, bound) for bound in sorted(bounds, reverse=bool(estimate < 1)))
+        if analysis.dataset.response.background is not None and ratio == "hazard":
+            outcome = "an excess hazard"
+        else:
+            outcome = {"time": "lifetimes", "hazard": "a hazard", "odds": "odds of an event"}[ratio]
+        among = " among those not cured" * analysis.has_cure_share
+        yield f"{contrast.subject} goes with {outcome} {_change(ratio, estimate)}{among} ({interval}: {near} to {far})."
+    if effect.term.is_arrhenius and analysis.ratio == "time":
+        energy, lower, upper = np.log(analysis.ratios.loc[list(effect.term.levels)].to_numpy()[0, :3])
+        yield f"The activation energy is {energy:.2f} eV ({lower:.2f} to {upper:.2f})."
+
+
+def _excludes_one(figure: Array) -> bool:
+    return bool(figure[1] > 1 or figure[2] < 1)
+
+
+def _change(kind: str, ratio: float) -> str:
+    more, less, plain = ("longer", "shorter", "long") if kind == "time" else ("higher", "lower", "high")
+    if not 0 < ratio < np.inf:
+        return "no limit"
+    if ratio >= 1.995 or ratio < 0.05:
+        return f"{number(ratio, 2)} times as {plain}"
+    return f"{number(100 * abs(ratio - 1), 2)}% {more if ratio > 1 else less}"

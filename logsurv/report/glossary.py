@@ -1,0 +1,54 @@
+"""Each model's name, explained in a line."""
+
+from __future__ import annotations
+
+import re
+
+from ..model.family import CURE_SUFFIXES
+from ..model.protocol import Model
+from ..model.record import FittedModel
+
+_LAWS = {
+    "Exponential": "the hazard is constant",
+    "Weibull": "the hazard only rises, or only falls, as a power of time",
+    "LogNormal": "log lifetimes are normal, so the hazard rises to a peak and then falls",
+    "LogLogistic": "like the lognormal with a longer tail; the hazard peaks, or only falls",
+    "Frechet": "the inverse Weibull law, with almost no early events and a very long tail",
+    "Gamma": "the hazard rises or falls towards a constant",
+    "GeneralizedGamma": "one extra shape spans the Weibull, gamma and lognormal laws",
+    "Gompertz": "the hazard grows or fades exponentially with time",
+    "LNGEFW": "log new generalized exponentiated Fréchet–Weibull, a flexible law with three extra shapes",
+    "LBXII": "log-Burr XII, whose extra shape runs from the log-logistic to the Weibull law",
+    "LTLF": "log Topp–Leone Fréchet, a relative of the Fréchet law with one extra shape",
+    "LTLGW": "log Topp–Leone generated Weibull, a relative of the Weibull law with two extra shapes",
+    "NEGIGW": "new exponential generalized inverse generalized Weibull, with two extra shapes",
+    "TNGIW": "transmuted new generalized inverse Weibull, with four shapes",
+    "NIWXG": "new inverted Weibull X-gamma, with one extra shape",
+    "NEG": "new exponential Gompertz, with two shapes",
+}
+_SPLINE = re.compile(r"Spline(Hazard|Odds|Normal)(\d+)")
+_SCALES = {"Hazard": "log cumulative hazard", "Odds": "log odds of an event", "Normal": "probit of the event's chance"}
+_RATIOS = {"hazard": "covariates multiply the hazard", "odds": "covariates multiply the odds of an event"}
+_STRUCTURES = {
+    "mixture": "a share is cured and never has the event",
+    "non_mixture": "the hazard adds up to a limit, so a share never has the event",
+    "frailty": "the members of a group share a factor on their hazard",
+}
+
+
+def explained(model: Model) -> str:
+    """Return a phrase that says what kind of model this is."""
+    if not isinstance(model, FittedModel):
+        return f"the mixture of {len(model.members)} models, each weighted by how well it predicts"
+    law, ratio = model.law, model.family.ratio
+    structures = [name for name in law.structure if name in _STRUCTURES]
+    name = law.name.removesuffix("".join(CURE_SUFFIXES.get(structure, "") for structure in structures))
+    name = name.removesuffix(f"P{ratio[0].upper()}") if ratio in _RATIOS else name
+    if spline := _SPLINE.fullmatch(name):
+        knots = f"{spline[2]} inner knot{'s' * (spline[2] != '1')}"
+        base = f"a Royston–Parmar spline with {knots} shapes the {_SCALES[spline[1]]}"
+    else:
+        n_shapes = len(law.guarded_shapes)
+        base = _LAWS.get(name, f"a law of lifetimes with {n_shapes} extra shape{'s' * (n_shapes != 1)}")
+    acting = [_RATIOS[ratio]] if ratio in _RATIOS and model.layout.effects else []
+    return "; ".join([base, *acting, *(_STRUCTURES[structure] for structure in structures)])

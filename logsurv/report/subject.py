@@ -1,0 +1,113 @@
+"""Figures for one subject, in words, each marked if it lies beyond the data."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .analysis import Analysis
+from .blocks import BEYOND
+from .text import MOST_NAMED, level, listed, number, p_value, percent
+
+FIGURE = ["estimate", "lower", "upper"]
+NO_SUBJECT = "No figures are given for a typical case, because the formula holds only for these rows taken together."
+
+
+def described(analysis: Analysis, subject: Mapping[Hashable, Any] | None = None) -> str:
+    """Return words such as " of a typical subject (age 53, grade 2)"."""
+    subject, asked = subject or analysis.subject, analysis.brief.at
+    if not subject:
+        return ""
+    names = [*asked, *(name for name in subject if name not in asked)]
+    values = ", ".join(f"{name} {number(subject[name], 4)}" for name in names[:MOST_NAMED])
+    values += ", …" * (len(names) > MOST_NAMED) + ", all held constant" * (analysis.dataset.response.begin is not None)
+    return f" of a {analysis.individual} with {values}" if asked else f" of a typical {analysis.individual} ({values})"
+
+
+def outside(analysis: Analysis, values: Mapping[Hashable, Any]) -> list[Hashable]:
+    """Name the numeric covariates whose values lie outside the range of the data."""
+    seen = {name: analysis.dataset.covariates.get(name) for name in values}
+    numeric = {name: column for name, column in seen.items() if isinstance(column, np.ndarray)}
+    return [name for name, column in numeric.items() if not column.min() <= float(values[name]) <= column.max()]
+
+
+def time_in_words(analysis: Analysis, figure: Sequence[float], explain: bool = True) -> str:
+    """Return words such as "is 310 days (95% interval 250 to 390)", which say what is extrapolated."""
+    (estimate, lower, upper), clock = figure, analysis.clock
+    if np.isinf(estimate):
+        return "is never reached"
+    span = f"{number(lower)} to {number(upper)}" if upper < np.inf else f"from {number(lower)}, with no upper limit"
+    interval = (
+        "no interval is known" if np.isnan([lower, upper]).any() else f"{level(analysis.fit.alpha)} interval {span}"
+    )
+    if beyond := outside(analysis, analysis.brief.at):
+        mark = f", extrapolated beyond the range of {listed(beyond)} in the data" if explain else ", extrapolated"
+    elif estimate > clock.reach:
+        mark = ", extrapolated" + f": the data end at {clock.moment(clock.reach)}" * explain
+    else:
+        interval, mark = interval + ", the upper end extrapolated" * bool(clock.reach < upper < np.inf), ""
+    return f"is {clock.amount(estimate)} ({interval}){mark}"
+
+
+def beyond_footnote(analysis: Analysis) -> str:
+    """Explain the mark of extrapolation."""
+    clock, beyond = analysis.clock, outside(analysis, analysis.brief.at)
+    return f"{BEYOND} Extrapolated: beyond {clock.moment(clock.reach)}, where the data end" + (
+        f", or beyond the range of {listed(beyond)}." if beyond else "."
+    )
+
+
+def percentile_of(fit: Any, subject: pd.DataFrame, surviving: float) -> list[float]:
+    """Return the time that a share survives, with its bounds by the delta method."""
+    return fit.predict_interval(subject, "percentile", p=surviving)[FIGURE].iloc[0].tolist()
+
+
+def about_average(analysis: Analysis, name: str, surviving: float) -> Iterator[str]:
+    """Give the averaged figure, where no model is clearly best."""
+    if analysis.average is not None:
+        figure = analysis.attempt(
+            "The average", lambda: percentile_of(analysis.average, analysis.subjects(), surviving)
+        )
+        if figure is not None:
+            yield f"By the average of the models, {name} {time_in_words(analysis, figure, explain=False)}."
+
+
+def about_cure(analysis: Analysis) -> Iterator[str]:
+    """Give the share that never has the event, where the model has one."""
+    model, interval = analysis.model, f"{level(analysis.fit.alpha)} interval"
+    if analysis.subject is not None and any(fit.law.can_level_off for _, fit in model.members):
+        table = analysis.attempt("The cured share", lambda: analysis.fit.predict_cure_fraction(analysis.subjects()))
+        if table is not None and analysis.has_cure_share and all(fit.vanished for _, fit in model.members):
+            yield "The cured share is estimated as zero, so the data show no sign of a cure."
+        elif table is not None and (analysis.has_cure_share or table["estimate"].iloc[0] >= 0.005):
+            share, lower, upper = map(percent, table[FIGURE].iloc[0])
+            who = f"such {analysis.individual}s" if analysis.subject else f"the {analysis.individual}s"
+            doubted = " The follow-up does not settle it; see below." * any(n.kind == "cure" for n in model.notes)
+            yield (
+                f"By the model, {share} of {who} never have the event ({interval} {lower} to {upper}), so the mean "
+                f"lifetime is infinite. That share is extrapolated beyond the data.{doubted}"
+            )
+
+
+def about_frailty(analysis: Analysis) -> Iterator[str]:
+    """Give the frailty variance with its interval and test, where the model has one."""
+    model, interval = analysis.model, f"{level(analysis.fit.alpha)} interval"
+    if (column := model.lead.recipe.roles.frailty_col) is not None:
+        name, fit = next(iter(analysis.fit.fitters_.items())) if analysis.is_average else (None, analysis.fit)
+        found = analysis.attempt("The frailty variance", lambda: _frailty(fit))
+        if found is not None:
+            (variance, lower, upper), p = found
+            verdict = "differ" if p < fit.alpha else "are not shown to differ"
+            yield (
+                f"The groups of {column} {verdict} in their risk, beyond the covariates: the frailty variance"
+                f"{f' under {name}' * bool(name)} is {number(variance, 2)} ({interval} {number(lower, 2)} to "
+                f"{number(upper, 2)}; test of zero variance, {p_value(p, True)})."
+            )
+
+
+def _frailty(fit: Any) -> tuple[pd.Series, float]:
+    exact = not fit.robust and not np.any(fit.penalizer)
+    return fit.frailty_variance("profile" if exact else "wald"), fit.frailty_test().p_value

@@ -1,0 +1,108 @@
+"""Numbers, times and lists as a reader writes them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+
+MOST_NAMED = 8
+TIMES = "\N{MULTIPLICATION SIGN}"
+_YEAR = {"days": 365, "weeks": 52, "months": 12}
+
+
+def number(value: Any, digits: int = 3) -> str:
+    """Round to significant digits, keeping whole numbers whole. Anything else stays as it is."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return str(value)
+    size = abs(float(value))
+    if not np.isfinite(size):
+        return "unknown" if np.isnan(size) else "∞" if float(value) > 0 else "−∞"
+    if isinstance(value, Integral) or min(10**digits, 1000 if size.is_integer() else np.inf) - 0.5 <= size < 1e12:
+        return f"{float(value):,.0f}"
+    if size and not 1e-6 <= size < 1e12:
+        mantissa, exponent = f"{float(value):.1e}".split("e")
+        return f"{mantissa}{TIMES}10{str(int(exponent)).translate(str.maketrans('-0123456789', '⁻⁰¹²³⁴⁵⁶⁷⁸⁹'))}"
+    return np.format_float_positional(float(value), digits, fractional=False, trim="-")
+
+
+def count(value: float) -> str:
+    """Write a sum of weights."""
+    return f"{value:,.1f}".removesuffix(".0")
+
+
+def percent(share: float) -> str:
+    """Write a share with enough digits to tell it from none and from all."""
+    if np.isnan(share):
+        return "unknown"
+    if 0 < share < 1e-6 or 1 - 1e-6 < share < 1:
+        return "<0.0001%" if share < 0.5 else ">99.9999%"
+    nearest = 100 * min(share, 1 - share)
+    decimals = 0 if nearest >= 9.95 or nearest <= 0 else min(1 - int(np.floor(np.log10(nearest))), 4)
+    return f"{100 * share:.{decimals}f}%"
+
+
+def p_value(p: float, sign: bool = False) -> str:
+    """Write a p-value for a table, or with `sign` for a sentence."""
+    if p < 1e-4:
+        return "p < 0.0001" if sign else "<0.0001"
+    return "p = " * sign + number(p, 1 if p < 1e-3 else 2)
+
+
+def level(alpha: float) -> str:
+    """Write the coverage of intervals."""
+    return f"{100 * (1 - alpha):g}%"
+
+
+def listed(items: Iterable[Any]) -> str:
+    """Join the first few items with commas and "and"."""
+    names = [str(item) for item in items]
+    if len(names) > MOST_NAMED + 1:
+        names = [*names[:MOST_NAMED], f"{len(names) - MOST_NAMED:,} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def round_down(value: float, firsts: tuple[int, ...] = (1, 2, 5)) -> float:
+    """Return the largest number up to `value` that is one of `firsts` times a power of ten."""
+    power = 10.0 ** np.floor(np.log10(value) + 1e-9)
+    return float(f"{max(first for first in firsts if first * power <= value * (1 + 1e-8)) * power:.1g}")
+
+
+def weighted_quantiles(values: Array, weights: Array, levels: Any) -> Array:
+    """Return the least values that have the given shares of the weight at or below them."""
+    order = np.argsort(values, kind="stable")
+    ends = np.cumsum(weights[order])
+    return values[order[np.searchsorted(ends, np.asarray(levels) * ends[-1] * (1 - 1e-12))]]
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The unit of time, if it is known, and the last time that the data reach."""
+
+    unit: str | None
+    reach: float
+
+    def amount(self, time: float, digits: int = 3) -> str:
+        """Write a length of time."""
+        shown = number(time, digits)
+        return shown if self.unit is None else f"{shown} {self.unit.removesuffix('s') if shown == '1' else self.unit}"
+
+    def moment(self, time: float) -> str:
+        """Write a point in time."""
+        return "time " * (self.unit is None) + self.amount(time, 6)
+
+    def titled(self, title: str) -> str:
+        """Add the unit to a heading."""
+        return title if self.unit is None else f"{title} ({self.unit})"
+
+    def landmarks(self, end: float) -> list[float]:
+        """Return up to four round times before `end`: whole years, where the unit and the follow-up suit them."""
+        year = _YEAR.get(self.unit or "", np.inf)
+        base = year if end >= 2 * year else 1
+        step = base * round_down(end / base / 2)
+        return [float(f"{step * k:.12g}") for k in range(1, 5) if step * k <= end]

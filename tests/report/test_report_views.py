@@ -1,0 +1,250 @@
+import html
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import load
+from lifelines import KaplanMeierFitter
+
+from logsurv import AveragedFitter, CompetingRisksFitter, WeibullAFTFitter, make_report, read_table
+from logsurv.data.errors import DataError
+from logsurv.model.training import Specification
+from logsurv.report import analysis, checks, sampling
+from logsurv.report.text import Clock, number, percent
+
+FLEET = pd.DataFrame({"hours": [100, 200, 300, 400, 500], "failed": [1, 1, 1, 1, 0], "qty": [1, 2, 1, 2, 994]})
+PYTHON = re.compile(r"\[T\.|\b(C|I|bs|log|arrhenius)\(|np\.|\*\*|\w\(\)|_col\b|Fitter|\b(nan|inf|None)\b|\de[+-]\d")
+
+
+@pytest.fixture(autouse=True)
+def no_plots(monkeypatch):
+    """Drawing takes most of a report's time, and test_report.py draws."""
+    monkeypatch.setattr(analysis, "picture", lambda draw, caption, taller: caption)
+
+
+def quick(df, *arguments, models=("Weibull",), **options):
+    report = make_report(df, *arguments, models=list(models), **{"n_simulations": 0} | options)
+    assert not PYTHON.findall(text_of(report))
+    assert "could not be computed" not in text_of(report)
+    return report
+
+
+def text_of(report):
+    body = report.html.split("<main>")[1].split('<section id="repeat">')[0]
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", body)).split())
+
+
+def test_a_fleet_is_counted_by_its_weights_and_gets_the_reliability_view():
+    report = quick(FLEET, "hours", "failed", weights_col="qty", time_unit="hours", horizons=[300])
+    page, fit = text_of(report), report.fit
+    assert report.view == "reliability"
+    assert report.outcome in page
+    assert "Exact events 6 of 1,000 (0.60%)" in page
+    shape, scale = np.exp(fit.params_["rho_", "Intercept"]), np.exp(fit.params_["lambda_", "Intercept"])
+    b10 = number(scale * (-np.log(0.9)) ** (1 / shape))
+    assert re.search(rf"B10 life, by which 10% fail, is {b10} hours \(.*\), extrapolated: the data end at 500", page)
+    assert f"{b10}†" in page
+    assert f"Weibull shape is {number(shape)}" in page
+    expected = 994 * -np.expm1((500 / scale) ** shape - (800 / scale) ** shape)
+    assert f"Of the 994 units still running, {number(expected)} are expected to fail within a further 300" in page
+    assert quick(FLEET, "hours", "failed", weights_col="qty", view="clinical").findings[1].startswith("The median")
+
+
+def test_weights_give_the_words_of_repeated_rows():
+    df = load("veteran")[["time", "event", "karno", "celltype"]].assign(n=lambda t: 1 + 4 * (t["karno"] > 70))
+    weighted = quick(df, "time", "event", weights_col="n")
+    repeated = quick(df.loc[df.index.repeat(df["n"])].drop(columns="n"), "time", "event")
+    assert weighted.findings == repeated.findings
+    summaries = [re.search("Columns .* (celltype .*) Assumptions", text_of(r))[1] for r in (weighted, repeated)]
+    assert summaries[0] == summaries[1]
+
+
+def test_a_use_condition_outside_the_test_is_extrapolated():
+    report = quick(load("motors"), "time", "event", "arrhenius(celsius)", at={"celsius": 130})
+    b10 = report.fit.predict_percentile(pd.DataFrame({"celsius": [130]}), p=0.9).item()
+    assert re.search(rf"celsius 130, .* is {number(b10)} .*beyond the range of celsius", report.findings[1])
+    assert f"activation energy is {report.fit.params_['lambda_', 'arrhenius(celsius)']:.2f} eV" in text_of(report)
+    assert "Forecast" not in text_of(report)
+
+
+def test_effects_have_a_step_a_reference_and_a_joint_test():
+    df = load("gbsg")
+    formula = "size + np.log(nodes) + C(grade, reference=2) + bs(age, df=3) + hormon"
+    report = quick(df, "time", "event", formula, time_unit="days")
+    page, slopes = text_of(report), report.fit.params_["lambda_"]
+    assert f"size for each 10 more {np.exp(10 * slopes['size']):.2f}" in page
+    assert f"doubling of nodes goes with lifetimes {100 * (1 - 2 ** slopes['np.log(nodes)']):.0f}% shorter" in page
+    assert "Lifetimes differ by grade (joint test" in page
+    assert "Having grade 1, and not 2," in page
+    assert "2 1 reference" in page
+    medians = report.fit.predict_median(df.iloc[[0, 0]].assign(age=[46, 61])).to_numpy()
+    assert f"a smooth curve in age 61 against 46 {medians[1] / medians[0]:.2f}" in page
+    observed = KaplanMeierFitter().fit(df["time"], df["event"]).predict(730)
+    assert "730 days" in page
+    assert f"observed {observed:.0%}" in page
+
+
+def test_a_factor_matters_though_no_level_differs_from_a_small_reference():
+    times = [-mean * np.log((np.arange(n) + 0.5) / n) for mean, n in ((1.0, 4), (1.4, 150), (0.7, 150))]
+    df = pd.DataFrame({"stage": np.repeat(["I", "II", "III"], [4, 150, 150]), "time": np.concatenate(times)})
+    report = quick(df, "time")
+    assert (report.ratios["p"] > 0.05).all()
+    assert "Lifetimes differ by stage" in report.findings[-1]
+    assert "open" not in report.findings[-1]
+
+
+def test_an_open_ranking_gives_ties_and_averaged_figures_from_one_fit_each(monkeypatch):
+    trained, train = [], Specification.train
+    monkeypatch.setattr(Specification, "train", lambda self, *a: trained.append(self.name) or train(self, *a))
+    df, models = load("fans"), ["Weibull", "LogNormal", "LogLogistic"]
+    report = quick(df, "time", "event", models=models)
+    assert sorted(trained) == sorted(models)
+    assert " tie: " in report.findings[0]
+    assert "No model is clearly best" in report.findings[0]
+    median = number(AveragedFitter(models).fit(df, "time", "event").predict_median(df.iloc[:1]).item())
+    assert re.search(rf"By the average of the models, it is {median} \(.*\), extrapolated", report.findings[1])
+    averaged = quick(df, "time", "event", models=models, model="average")
+    assert isinstance(averaged.fit, AveragedFitter)
+    assert f"The median lifetime is {median}" in averaged.findings[1]
+
+
+def test_the_verdict_rechecks_rounding_in_the_words_of_the_report():
+    rng = np.random.default_rng(0)
+    time, limit = np.ceil(16 * rng.weibull(1.1, 1000)), rng.integers(5, 60, 1000)
+    df = pd.DataFrame({"time": np.minimum(time, limit), "event": time <= limit})
+    report = quick(df, "time", "event", models=["LNGEFW", "Weibull"])
+    assert 'the setting "resolution"' in report.findings[0]
+    assert "describes Weibull" in report.findings[0]
+    assert "Rounding up, in steps of 1" in text_of(quick(df, "time", "event", resolution=1, rounding="up"))
+
+
+@pytest.mark.parametrize(
+    ("model", "kind", "words"),
+    [
+        ("GompertzPH", "hazard", "goes with a hazard"),
+        ("LogNormalPO", "odds", "goes with odds of an event"),
+        ("SplineHazard1", "hazard", "Royston–Parmar spline with 1 inner knot"),
+        ("SplineNormal1", None, "No constant ratio"),
+    ],
+)
+def test_ratios_are_of_the_models_own_kind(model, kind, words):
+    report = quick(load("gbsg"), "time", "event", "hormon", models=[model])
+    assert words in text_of(report)
+    assert "ime ratio" not in text_of(report)
+    assert report.time_ratios.empty
+    assert report.ratios.empty if kind is None else report.ratios.equals(getattr(report.fit, f"{kind}_ratios")())
+
+
+def test_a_cure_model_gives_its_share_and_no_median():
+    rng = np.random.default_rng(0)
+    time = np.where(rng.uniform(size=300) < 0.7, 9, rng.weibull(2, 300))
+    df = pd.DataFrame({"time": time, "event": time < 9})
+    report = quick(df, "time", "event", models=["WeibullCure"])
+    assert "is never reached" in report.findings[1]
+    assert f"{(time == 9).mean():.0%} of the subjects never have the event (95% interval" in text_of(report)
+    assert "infinite" in text_of(quick(df, "time", "event", models=["WeibullCure"], view="reliability"))
+
+
+def test_start_stop_rows_are_counted_by_subject():
+    page = text_of(quick(load("heart"), None, "event", "age + transplant", id_col="id"))
+    assert "Exact events 75 of 103" in page
+    assert "Right-censored 28 of 103" in page
+    assert "Entered late" not in page
+    assert "it changes for 69" in page
+    assert "Influential subjects" in page
+    assert "known at time zero" not in page
+
+
+def test_frailty_background_and_truncation_are_explained():
+    report = quick(load("kidney"), "time", "event", "age + female", frailty_col="id")
+    assert f"frailty variance is {number(report.fit.frailty_variance()['estimate'], 2)}" in report.findings[-1]
+    assert "Influential groups" in text_of(report)
+    df = load("veteran").assign(rate=1e-3, latest=2000)
+    net = text_of(quick(df, "time", "event", "karno", background_hazard_col="rate", models=["WeibullPH"]))
+    assert "median net lifetime" in net
+    assert "an excess hazard" in net
+    assert "right-truncated" in text_of(quick(df[df["event"] == 1], "time", None, "karno", truncation_col="latest"))
+
+
+def test_competing_causes_get_a_model_each_and_incidences():
+    df = load("mgus2_competing")
+    report = quick(df, "time", formula="age + male", cause_col="cause", model={2: "GompertzPH"}, times=[360])
+    assert isinstance(report.fit, CompetingRisksFitter)
+    assert "Cause 1, Weibull" in text_of(report)
+    alone = CompetingRisksFitter({1: "Weibull", 2: "GompertzPH"})
+    with pytest.warns(Warning, match="rounded"):
+        alone.fit(df, "time", "cause", "age + male")
+    incidence = alone.predict_cumulative_incidence(pd.DataFrame({"age": [72], "male": [1]}), 1, [360]).iloc[0, 0]
+    assert f"{percent(incidence)} for cause 1" in report.findings[2]
+    assert "Cause 1 115 of 1,384" in text_of(report)
+    assert "Right-censored 409" in text_of(report)
+
+
+def test_reading_notes_concern_the_columns_in_use(tmp_path):
+    df = load("veteran")[["time", "event"]].assign(arm=np.resize(["Male", "male", "Female"], 137))
+    df.assign(site=np.resize(["North", "north", "South"], 137)).to_csv(tmp_path / "trial.csv", index=False)
+    with pytest.warns(Warning, match="ale|orth"):
+        df = read_table(tmp_path / "trial.csv")
+    page = text_of(quick(df, "time", "event", "arm", notes=["Locked <in> May."]))
+    assert "'male'" in page
+    assert "north" not in page.lower()
+    assert "Locked <in> May." in page
+
+
+def test_a_formula_bound_to_its_rows_has_no_typical_subject():
+    report = make_report(load("veteran"), "time", "event", "I(karno.rank())", models=["Weibull"], n_simulations=0)
+    assert "No figures are given for a typical case" in report.findings[1]
+    assert "a function of karno" in report.html
+
+
+def test_data_that_determine_no_model_are_refused():
+    df = pd.DataFrame({"x": [0, 0, 1, 1], "lo": [0, 20] * 2, "hi": [20, np.inf] * 2, "n": [95, 55, 55, 95]})
+    with pytest.raises(DataError, match=r"do not determine any of the models.*one time 20"):
+        quick(df, lower_bound_col="lo", upper_bound_col="hi", weights_col="n", models=["Weibull", "LogNormal"])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"view": "medical"}, "no view 'medical'"),
+        ({"at": {"karn": 50}}, "Did you mean 'karno'"),
+        ({"at": {"celltype": "giant"}}, "giant"),
+        ({"times": [0, 5]}, "positive numbers"),
+        ({"cause_col": "event"}, "not both"),
+        ({"model": "splines"}, "set of models"),
+    ],
+)
+def test_bad_choices_are_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        quick(load("veteran"), "time", "event", "karno + celltype", **options)
+
+
+def test_large_data_are_sampled_and_the_page_says_so(monkeypatch):
+    monkeypatch.setattr(analysis, "FOR_PLOTS", sampling.Budget(300, 10, np.inf))
+    monkeypatch.setattr(checks, "FOR_ENVELOPE", sampling.Budget(100, 10, 200))
+    df = load("gbsg")
+    report = quick(df, "time", "event", "hormon", n_simulations=5)
+    assert len(report.envelope.table) == 100
+    assert "a random sample of 100 of the 686 rows" in text_of(report)
+    assert "Drawn from a random sample of 300 of the 686 rows" in text_of(report)
+    assert report.fit.params_.equals(WeibullAFTFitter().fit(df, "time", "event", formula="hormon").params_)
+
+
+def test_a_sample_keeps_subjects_whole_and_spares_heavy_rows():
+    heart, budget = load("heart"), sampling.Budget(40, 1, 100)
+    dataset = analysis.model_of(WeibullAFTFitter().fit_time_varying(heart, formula="age")).dataset
+    rows = sampling.sample_rows(dataset, budget, 0)
+    assert len(rows) == heart["id"].isin(dataset.unit_labels[rows]).sum() < 60
+    heavy = load("gbsg").assign(n=lambda t: np.where(t.index == 0, 10_000, 1))
+    dataset = analysis.model_of(WeibullAFTFitter().fit(heavy, "time", "event", formula="1", weights_col="n")).dataset
+    assert sampling.sample_rows(dataset, budget, 0) is None
+
+
+def test_numbers_are_written_for_a_reader():
+    assert [number(x) for x in (0.00001234, 999.6, 1234567.8, 2.50, 3e20)] == [
+        *("0.0000123", "1,000", "1,234,568", "2.5", "3.0\N{MULTIPLICATION SIGN}10²⁰")
+    ]
+    assert [percent(x) for x in (0, 0.006, 0.5, 0.9996, 1)] == ["0%", "0.60%", "50%", "99.960%", "100%"]
+    assert Clock("days", 2600).landmarks(2200) == [730, 1460, 2190]
+    assert Clock(None, 1).landmarks(0.35) == [0.1, 0.2, 0.3]
