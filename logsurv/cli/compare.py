@@ -36,7 +36,7 @@ def run(options: Namespace, console: Console) -> None:
         write_csv(table, options.output)
     recommended = {cause: ranking.recommended for cause, ranking in rankings.items()}
     if options.json:
-        verdict = " ".join(_of(cause) + ranking.verdict("command") for cause, ranking in rankings.items())
+        verdict = " ".join(_of(cause) + _verdict(ranking, competing) for cause, ranking in rankings.items())
         choice = {"verdict": verdict, "recommended": recommended if competing else recommended[None]}
         facts = {"criterion": rules.criterion, "scale": rules.scale, "outcome": outcome, "notes": console.notes}
         show_json({**facts, **choice, "models": table})
@@ -44,7 +44,7 @@ def run(options: Namespace, console: Console) -> None:
     paragraph(f"Outcome: {outcome}")
     for cause, ranking in rankings.items():
         show(f"\n{_of(cause)}".rstrip())
-        _show(ranking)
+        _show(ranking, _verdict(ranking, competing))
     if competing:
         show("\nTo fit them together: --model " + repr(",".join(f"{c}={name}" for c, name in recommended.items())))
 
@@ -53,10 +53,15 @@ def _of(cause: Any) -> str:
     return "" if cause is None else f"Cause {cause}: "
 
 
-def _show(ranking: Ranking) -> None:
+def _verdict(ranking: Ranking, competing: bool) -> str:
+    # Causes are not averaged, and one cause alone has no median lifetime.
+    return " ".join(note.worded("command") for note in ranking.sentences if not (competing and note.kind == "average"))
+
+
+def _show(ranking: Ranking, verdict: str) -> None:
     table, criteria = ranking.criteria, dict.fromkeys(["AIC", "BIC", "HQIC", ranking.rules.criterion])
     shown = table[["n_params", "log_likelihood", *criteria, "delta", "weight", "status"]].rename_axis(None)
     show(shown.to_string(float_format="{:.2f}".format, formatters={"n_params": "{:.0f}".format}, na_rep=""))
     doubts = [f"{name}: {note}" for name, note in table["note"].items() if note]
-    for text in [*[""] * bool(doubts), *doubts, "", ranking.verdict("command")]:
+    for text in [*[""] * bool(doubts), *doubts, "", verdict]:
         paragraph(text)

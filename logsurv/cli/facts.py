@@ -63,9 +63,9 @@ def outcome_of(models: Mapping[Any, Model]) -> str:
     if None in datasets:
         return describe_outcome(datasets[None]).worded("command")
     counts = (
-        f"{d.response.total(d.response.failed) * d.coding.weight_scale:,.10g} of {c!r}" for c, d in datasets.items()
+        f"{d.response.total(d.response.failed) * d.coding.weight_scale:,.10g} of cause {c}" for c, d in datasets.items()
     )
-    return f"{describe_outcome(_any_cause(datasets)).worded('command')} By cause: {', '.join(counts)}."
+    return f"{describe_outcome(_any_cause(datasets)).worded('command')} The events are {', '.join(counts)}."
 
 
 def _any_cause(datasets: Mapping[Any, Dataset]) -> Dataset:

@@ -121,6 +121,7 @@ def _answers(fit: Any, options: Namespace, console: Console) -> _Answers:
 def _worded(answers: _Answers, has_covariates: bool, of_cause: bool) -> Iterator[str]:
     if (ratios := answers.ratios) is not None and not ratios.empty:
         kind, method = str(ratios.columns[0]).removesuffix("_ratio"), ratios.attrs["method"]
+        method = "model-averaged" if method == "average" else method
         above = "a later failure from this cause" if of_cause and kind == "time" else _ABOVE_ONE[kind]
         cells = ratio_table(ratios.rename(columns={ratios.columns[0]: "time_ratio"})).iloc[:, :3]
         table = cells.set_axis([f"{kind.title()} ratio", "Lower", "Upper"], axis=1).rename_axis(None).to_string()
@@ -128,7 +129,7 @@ def _worded(answers: _Answers, has_covariates: bool, of_cause: bool) -> Iterator
     if (cure := answers.cure_fraction) is not None:
         yield f"Share who never fail{', for a typical subject' * has_covariates}: {_with_bounds(cure, '.1%')}"
     if (frailty := answers.frailty_variance) is not None:
-        test = "" if np.isnan(frailty["p"]) else f"; test of no frailty: p {p_value_text(frailty['p'], 3)}"
+        test = "" if np.isnan(frailty["p"]) else f"; test of no frailty, p-value {p_value_text(frailty['p'], 3)}"
         yield f"Frailty variance: {_with_bounds(frailty, '.3g')}{test}"
 
 

@@ -125,6 +125,7 @@ def test_competing_risks(run):
     table = compare(df, "time", "cause", models=["Weibull", "Exponential"], event_value="death")
     assert [row["AIC"] for row in ranked["models"] if row["cause"] == "death"] == pytest.approx(list(table.AIC))
     assert not any("incidence" in note for note in result["notes"] + ranked["notes"])
+    assert "average" not in run("compare", *flags, "--models", "weibull", "gamma")["verdict"]
     assert "Cause 2: Exponential" in run("fit", "mgus2_competing", "--model", "exponential", "--intervals", "wald")
 
 
