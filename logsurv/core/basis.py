@@ -126,8 +126,10 @@ class Basis:
         return np.sum([values[..., run] @ self._centred(run).T for run in _runs(self.n_rows)], axis=0) @ self.mixing
 
     def take(self, rows: Array) -> Basis:
-        """Return the same columns on some of the rows."""
-        return replace(self, design=self.design[rows], offset=None if self.offset is None else self.offset[rows])
+        """Return the same columns on some of the rows. The typical row stays what it was."""
+        part = replace(self, design=self.design[rows], offset=None if self.offset is None else self.offset[rows])
+        vars(part)["mean_offset"] = self.mean_offset
+        return part
 
     @cached_property
     def _whole(self) -> Array:

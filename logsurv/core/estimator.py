@@ -10,11 +10,14 @@ from .large import LargeSearch
 from .objective import Objective
 from .problem import Estimate, Problem
 from .rising import kept_rising
+from .sample import can_sample
+from .sampled import SampledSearch
 from .search import Search, Settings
 from .threads import row_threads
 from .values import row_log_likelihoods
 
 _FEWEST_ROWS_TO_CONDENSE = 3000
+_FAILURES_PER_PARAMETER = 80
 
 
 def fit(problem: Problem, start: Array | None = None, settings: Settings | None = None) -> Estimate:
@@ -30,8 +33,19 @@ def fit_replicates(problem: Problem, start: Array | None = None, settings: Setti
         return [Estimate(np.empty(0), np.empty((0, 0)), total, total, "regular") for total in totals.tolist()]
     with np.errstate(all="ignore"), row_threads(len(response)):
         objective = Objective.of(problem)
-        large = settings.condense and len(response) >= _FEWEST_ROWS_TO_CONDENSE and response.n_replicates == 1
-        search = LargeSearch if large and problem.law.guarded_shapes and can_condense(objective) else Search
+        search = _search_for(objective) if settings.condense and response.n_replicates == 1 else Search
         total_weight = float(np.mean(response.total()))
         estimates = search(objective, response.n_replicates, total_weight, settings).run(start, problem.guard)
         return kept_rising(problem, estimates, settings)
+
+
+def _search_for(objective: Objective) -> type[Search]:
+    """Choose the cheapest search that is sound for one data set."""
+    likelihood = objective.likelihood
+    if likelihood.n_rows < _FEWEST_ROWS_TO_CONDENSE or not likelihood.law.guarded_shapes:
+        return Search
+    # With few failures each mode has slopes of its own, which residuals cannot show.
+    many = likelihood.rows.not_survivors().sum() >= _FAILURES_PER_PARAMETER * len(objective.to_raw)
+    if can_sample(objective) and not (many and can_condense(objective)):
+        return SampledSearch
+    return LargeSearch if can_condense(objective) else Search

@@ -9,8 +9,9 @@ import numpy as np
 from .._types import Array
 from .condense import condensed, thinned
 from .likelihood import remembering
+from .objective import Objective
 from .problem import Estimate
-from .search import RIVAL_MARGIN, ROUGH, Search, best_of, distinct_modes
+from .search import RIVAL_MARGIN, ROUGH, Search, Settings, best_of, distinct_modes
 from .solver import Climb
 from .starts import spread_over_shapes
 
@@ -21,14 +22,20 @@ _FAILURES_PER_PARAMETER = 80
 _SURVIVORS_KEPT = 2000
 
 
-class LargeSearch(Search):
+class ShortSearch(Search):
     """A search of one replicate that passes over all rows only a few times."""
+
+    def __init__(self, objective: Objective, n_replicates: int, total_weight: float, settings: Settings) -> None:
+        objective = replace(objective, likelihood=remembering(objective.likelihood))
+        settings = replace(settings, tolerance=max(settings.tolerance, _TOLERANCE))
+        super().__init__(objective, n_replicates, total_weight, settings)
+
+
+class LargeSearch(ShortSearch):
+    """The short search for rows whose terms depend on one residual each."""
 
     def run(self, start: Array | None, guard: bool) -> list[Estimate]:
         """Return the estimate, in a list."""
-        self.plain = replace(self.plain, likelihood=remembering(self.plain.likelihood))
-        self.guarded = self.plain.with_guard()
-        self.settings = replace(self.settings, tolerance=max(self.settings.tolerance, _TOLERANCE))
         failures = self.plain.likelihood.rows.not_survivors().sum()
         if failures < _FAILURES_PER_PARAMETER * len(self.plain.to_raw):
             return self._run_thinned(start, guard)

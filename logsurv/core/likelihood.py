@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from .._types import Array
 from ..families.jet import Jet
 from ..families.law import ErrorLaw
+from ..families.structures import MIXTURES
 from .assembly import Quadratic, Variable, summed
 from .basis import Basis
 from .rows import LogRows
@@ -39,12 +41,14 @@ class Likelihood:
     """A censored likelihood, with a basis for each of the law's `parameter_names`.
 
     `starts` holds the first row of each subject or group, where their rows must stay in one run.
+    `seen` holds the results so far of one that is `remembering`.
     """
 
     law: ErrorLaw
     rows: LogRows
     bases: Mapping[str, Basis]
     starts: Array | None = None
+    seen: dict[bytes, Quadratic] | None = field(default=None, init=False, repr=False)
 
     @property
     def n_rows(self) -> int:
@@ -93,7 +97,29 @@ class Likelihood:
             values.append(value if basis.offset is None else value + basis.offset[run])
         return Cells(self.law, values), variables
 
+    def log_cumulative_hazards(self, point: Array, run: slice) -> Array:
+        """Return how far each row of a run has come at one point, leaving aside any cure or frailty."""
+        mu, log_sigma, *shapes = self.cells(point[None], run)[0].values
+        law, z = self.law.without(*MIXTURES), (self.rows.point[:, run] - self._location(mu, run)) * np.exp(-log_sigma)
+        return law.log_cumulative_hazard(z, [shapes[self.law.shape_names.index(name)] for name in law.shape_names])[0]
+
+    def take(self, rows: Array) -> Self:
+        """Return the likelihood of some rows, which must be whole subjects or groups, in order."""
+        starts = None if self.starts is None else np.flatnonzero(np.isin(rows, self.starts))
+        bases = {name: basis.take(rows) for name, basis in self.bases.items()}
+        return replace(self, rows=self.rows.select(None, rows), bases=bases, starts=starts)
+
+    def _location(self, mu: Array, run: slice) -> Array:
+        return mu
+
     def _over_rows(self, points: Array, replicates: Array | None) -> Quadratic:
+        if self.seen is None:
+            return self._summed(points, replicates)
+        if (key := points.tobytes()) not in self.seen:
+            self.seen[key] = self._summed(points, replicates)
+        return Quadratic(*(part.copy() for part in self.seen[key]))
+
+    def _summed(self, points: Array, replicates: Array | None) -> Quadratic:
         parts = map_chunks(partial(self._chunk, points, replicates), self.runs)
         return parts[0] if len(parts) == 1 else Quadratic(*(np.sum(p, axis=0) for p in zip(*parts, strict=True)))
 
@@ -104,17 +130,8 @@ class Likelihood:
         return total if coupling is None else total._replace(hess=total.hess + coupling)
 
 
-@dataclass(frozen=True)
-class _Remembering(Likelihood):
-    seen: dict[bytes, Quadratic] = field(default_factory=dict, init=False)
-
-    def _over_rows(self, points: Array, replicates: Array | None) -> Quadratic:
-        key = points.tobytes()
-        if key not in self.seen:
-            self.seen[key] = super()._over_rows(points, replicates)
-        return Quadratic(*(part.copy() for part in self.seen[key]))
-
-
 def remembering(likelihood: Likelihood) -> Likelihood:
     """Return a likelihood of one replicate that never passes over its rows twice for the same point."""
-    return _Remembering(likelihood.law, likelihood.rows, likelihood.bases)
+    twin = copy.copy(likelihood)
+    vars(twin)["seen"] = {}
+    return twin

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -27,6 +28,16 @@ class PathLikelihood(Likelihood):
     begin: Array = field(kw_only=True)
     pace: Array = field(kw_only=True)
     carries_on: Array = field(kw_only=True)
+
+    def take(self, rows: Array) -> Self:
+        return replace(
+            super().take(rows), begin=self.begin[rows], pace=self.pace[rows], carries_on=self.carries_on[rows]
+        )
+
+    def _location(self, mu: Array, run: slice) -> Array:
+        begin, pace, log_time, rate = self.begin[run], self.pace[run], self.rows.point[:, run], np.exp(-mu)
+        gathered = sums_before(lengths_of(begin) * pace * rate, begin == 0)
+        return log_time - np.log(gathered + np.maximum(np.exp(log_time) - begin * pace, 0.0) * rate)
 
     def terms(self, points: Array, rows: LogRows, run: slice) -> Terms:
         cells, variables = self.cells(points, run)
