@@ -47,20 +47,15 @@ def complete_rows(
     return df if ordered is keys else df.iloc[ordered.index], kept
 
 
-def check_drop(df: pd.DataFrame, roles: Roles, covariates: Iterable[Hashable], kept: Array) -> Iterator[Note]:
-    """Refuse a drop that takes every censored row, and give a note on one that takes mostly one kind."""
-    status, marks = roles.statuses(df), _marks(df, roles, covariates)
-    weight = np.ones(len(df))
-    if roles.weights_col is not None:
-        weight = pd.to_numeric(df[roles.weights_col], errors="coerce").to_numpy(float, na_value=np.nan)
-        weight = np.where(np.isfinite(weight) & (weight > 0), weight, 1.0)
-    if roles.id_col is not None:
-        # A subject counts once, by whether any of its rows has the event.
-        ids = pd.factorize(df[roles.id_col])[0]
-        status = pd.Series(status).groupby(ids).transform("max").to_numpy()
-        weight = weight * ~pd.Series(ids).duplicated().to_numpy()
+def check_drop(
+    df: pd.DataFrame, roles: Roles, covariates: Iterable[Hashable], kept: Array, tally: Array | None = None
+) -> Iterator[Note]:
+    """Refuse a drop that takes every censored row, and give a note on one that takes mostly one kind.
+
+    Given the `drop_tally` of all the data, `df` need hold only one row of each status and pattern of missing values.
+    """
+    marks, (events, censored, _) = _marks(df, roles, covariates), _by_outcome(df, roles)
     unit = "rows" if roles.id_col is None and roles.weights_col is None else "subjects"
-    events, censored = ((status == value) & (weight > 0) for value in (1, 0))
     remedy = _for_survivors(df, roles, marks)
     if not (censored & kept).any() and (censored.any() or (remedy and roles.event_col is not None)):
         columns = listing(name for name, mark in marks.items() if (mark & ~events).any())
@@ -72,15 +67,35 @@ def check_drop(df: pd.DataFrame, roles: Roles, covariates: Iterable[Hashable], k
         )
     if not (events.any() and censored.any()):
         return
-    lost, totals = (np.array([weight[kind & among].sum() for kind in (events, censored)]) for among in (~kept, True))
+    lost, totals, counts = drop_tally(df, roles, kept) if tally is None else tally
     gap, share = np.ptp(lost / totals), lost.sum() / totals.sum()
-    error = np.sqrt(share * (1 - share) * (1 / events.sum() + 1 / censored.sum()))
+    error = np.sqrt(share * (1 - share) * (1 / counts).sum())
     if (gap >= _WIDE_GAP and lost.sum() >= 2) or gap >= max(_NARROW_GAP, _ERRORS * error):
         problem = (
             f"The drop is lopsided: it takes {lost[1]:,.10g} of {totals[1]:,.10g} censored {unit} and "
             f"{lost[0]:,.10g} of {totals[0]:,.10g} events, which may bias the fit."
         )
         yield Note("data", problem, *remedy or ("Find out why the values are missing.",))
+
+
+def drop_tally(df: pd.DataFrame, roles: Roles, kept: Array) -> Array:
+    """Return the weight lost, the whole weight and the count, each of the events and of the censored."""
+    *kinds, weight = _by_outcome(df, roles)
+    return np.array([[weight[kind & ~kept].sum(), weight[kind].sum(), kind.sum()] for kind in kinds]).T
+
+
+def _by_outcome(df: pd.DataFrame, roles: Roles) -> tuple[Array, Array, Array]:
+    """Mark the events and the censored, and return their weights."""
+    status, weight = roles.statuses(df), np.ones(len(df))
+    if roles.weights_col is not None:
+        weight = pd.to_numeric(df[roles.weights_col], errors="coerce").to_numpy(float, na_value=np.nan)
+        weight = np.where(np.isfinite(weight) & (weight > 0), weight, 1.0)
+    if roles.id_col is not None:
+        # A subject counts once, by whether any of its rows has the event.
+        ids = pd.factorize(df[roles.id_col])[0]
+        status = pd.Series(status).groupby(ids).transform("max").to_numpy()
+        weight = weight * ~pd.Series(ids).duplicated().to_numpy()
+    return (status == 1) & (weight > 0), (status == 0) & (weight > 0), weight
 
 
 def _marks(df: pd.DataFrame, roles: Roles, covariates: Iterable[Hashable]) -> dict[Hashable, Array]:

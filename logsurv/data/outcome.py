@@ -46,8 +46,11 @@ class Coding:
         return cls(_tidy(values[is_event]), _tidy(values[~is_event]), marked, weight_scale)
 
 
-def describe_outcome(dataset: Dataset) -> Note:
-    """Say how many subjects had the event and how many were censored, and by which values."""
+def describe_outcome(dataset: Dataset, n_rows: int | None = None) -> Note:
+    """Say how many subjects had the event and how many were censored, and by which values.
+
+    `n_rows` is the number of rows for which a weighted sample stands.
+    """
     response, roles, coding = dataset.response, dataset.recipe.roles, dataset.coding
 
     def count(rows: Array) -> str:
@@ -66,7 +69,7 @@ def describe_outcome(dataset: Dataset) -> Note:
             values = by(coding.censored) * (kind == roles.censoring != "interval")
             counts.append(f"{count(rows)} {'' if plain else f'{kind}-'}censored{values}")
     total = count(response.first_rows)
-    held = f" in {len(response):,} rows" * (roles.id_col is not None or roles.weights_col is not None)
+    held = f" in {n_rows or len(response):,} rows" * (roles.id_col is not None or roles.weights_col is not None)
     weighted = f", weighted by {roles.weights_col!r}" * (roles.weights_col is not None)
     counted = f"{', '.join(counts[:-1])} and {counts[-1]} among {total} subjects{held}{weighted}."
     return Note("outcome", " ".join([counted, *_how(roles, coding)]))

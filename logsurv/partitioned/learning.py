@@ -66,16 +66,22 @@ def learn(found: Survey, request: Request, intercept: bool, spread_as_main: bool
     counts, marks, frame = found.counts, found.sample.marks, found.sample.rows
     if not found.partitions.labels_tell:
         frame = frame.set_axis(pd.Index(list(map(_Place, frame.index, marks["partition"])), dtype=object))
-    recipe = _prepared(frame, request, intercept, spread_as_main)
-    if any(_computed_categories(design) for design in _formulas(recipe)):
-        rare = found.partitions.reduce(partial(_rows_of_new_levels, found.reader, recipe), stacked)
+    request = replace(request, roles=found.reader.roles)
+    first = _prepared(frame, request, intercept, spread_as_main)
+    if any(_computed_categories(design) for design in _formulas(first.recipe)):
+        rare = found.partitions.reduce(partial(_rows_of_new_levels, found.reader, first.recipe), stacked)
         if rare is not None:
-            recipe = _prepared(stacked([frame, rare]), request, intercept, spread_as_main)
-    notes = tuple(_corrected(recipe, found))
+            first = _prepared(stacked([frame, rare]), request, intercept, spread_as_main)
+    recipe = first.recipe
+    notes = (*found.notes, *_corrected(recipe, found))
     rows = Rows(found.reader, recipe, counts.weight / counts.n_rows if request.robust else 1.0)
     moments = found.partitions.reduce(partial(_moments, rows))
-    sample, weights = recipe.read(found.sample.rows), found.sample.weights(counts.weight, counts.failed)
-    sample = replace(sample, response=replace(sample.response, weight=weights / rows.unit), clusters=None)
+    sample, weights = recipe.read(found.sample.rows), found.sample.weights(counts.by_kind)
+    response, coding = (
+        replace(sample.response, weight=weights / rows.unit),
+        replace(first.coding, weight_scale=rows.unit),
+    )
+    sample = replace(sample, response=response, clusters=None, coding=coding, notes=first.notes)
     return Learnt(rows, sample, weights * (marks["copies"] / marks["mass"]).to_numpy(), moments, notes)
 
 
@@ -88,23 +94,23 @@ class _Place:
         return f"{listing([self.label])} of partition {self.partition}"
 
 
-def _prepared(frame: pd.DataFrame, request: Request, intercept: bool, spread_as_main: bool) -> Recipe:
+def _prepared(frame: pd.DataFrame, request: Request, intercept: bool, spread_as_main: bool) -> Dataset:
     try:
-        recipe = prepare(frame, request, intercept, spread_as_main).recipe
+        dataset = prepare(frame, request, intercept, spread_as_main)
     except DataError as error:
         note = error.note
         if " row" not in note.problem or "every row" in note.problem:
             raise
         problem = f"{note.problem} That is in a sample of the rows."
         raise type(error)(problem, *note.remedy, kind=note.kind, column=note.column) from None
-    for design in _formulas(recipe):
+    for design in _formulas(dataset.recipe):
         if parts := [*design.evaluator.statistics, *(design.bound_to or ())[:1]]:
             raise DataError(
                 f"In the formula, {parts[0]!r} needs all the rows at once, and they are in partitions.",
                 "Use center() or scale(), write the number itself, or compute the term as a column.",
                 kind="partitioned",
             )
-    return recipe
+    return dataset
 
 
 def _moments(rows: Rows, df: pd.DataFrame, _: int) -> Any:
@@ -144,20 +150,25 @@ def _rows_of_new_levels(reader: Reader, recipe: Recipe, df: pd.DataFrame, _: int
 
 @dataclass(frozen=True)
 class _Call:
-    """A transformation that learnt `state` from the values of its first argument."""
+    """A transformation that learnt `state` from the values of its first argument, or from their spline basis."""
 
     evaluator: Evaluator
     columns: tuple[Column, ...]
     source: str
     tree: ast.Call
     state: dict[str, Any]
+    centres_basis: bool = False
 
     @property
     def settings(self) -> dict[Any, ast.expr]:
         return dict(enumerate(self.tree.args[1:])) | {keyword.arg: keyword.value for keyword in self.tree.keywords}
 
     def values(self, df: pd.DataFrame) -> Array:
-        return np.asarray(self.evaluator.run(self.tree.args[0], _data(self.columns, df)), dtype=float)
+        data = _data(self.columns, df)
+        if not self.centres_basis:
+            return np.asarray(self.evaluator.run(self.tree.args[0], data), dtype=float)
+        free = replace(self.evaluator, states=self.evaluator.states | {self.source: self.state | {"constraints": None}})
+        return np.column_stack(list(free.run(self.tree, data).values()))
 
 
 def _corrected(recipe: Recipe, found: Survey) -> Iterator[Note]:
@@ -180,11 +191,13 @@ def _corrected(recipe: Recipe, found: Survey) -> Iterator[Note]:
             splines.append(call)
         elif not _is_settled(name, call, found):
             sampled.append(call.source)
+        elif "constraints" in settings and ast.unparse(settings["constraints"]) == "'center'":
+            scalings.append(replace(call, centres_basis=True))
     if scalings:
         for call, moments in zip(
             scalings, found.partitions.reduce(partial(_sizes, found.reader, scalings)), strict=True
         ):
-            _rescale(call.state, moments)
+            _rescale(call, moments)
     if splines:
         seen = [call.values(found.sample.rows) for call in splines]
         exact = quantiles(found.partitions, partial(_values, found.reader, splines), seen, list(map(_levels, splines)))
@@ -202,7 +215,7 @@ def _is_switch(node: ast.expr) -> bool:
 def _is_settled(name: str, call: _Call, found: Survey) -> bool:
     """Tell whether a spline needs only what the sample has in full: a column's range, or its distinct values."""
     settings, column = set(call.settings), column_name(call.tree.args[0])
-    if name not in ("bs", *_CUBIC_SPLINES) or "constraints" in settings:
+    if name not in ("bs", *_CUBIC_SPLINES):
         return False
     if "knots" in settings:
         return column is not None or {"lower_bound", "upper_bound"} <= settings
@@ -226,8 +239,11 @@ def _sizes(reader: Reader, calls: list[_Call], df: pd.DataFrame, _: int) -> list
     return None if found is None else [Moments.of(values.reshape(len(values), -1), None) for values, _ in found]
 
 
-def _rescale(state: dict[str, Any], moments: Moments) -> None:
-    squares = np.diag(moments.products)
+def _rescale(call: _Call, moments: Moments) -> None:
+    state, squares = call.state, np.diag(moments.products)
+    if call.centres_basis:
+        state["constraints"] = moments.means[None]
+        return
     if state["center"] is None:
         squares = squares + moments.weight * moments.means**2
     else:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from types import SimpleNamespace
 from typing import Any
 from uuid import uuid4
 
@@ -27,7 +28,8 @@ from .survey import Reader, refuse_linked_rows
 def portable(model: Model) -> Model:
     """Return a model without its training rows, which would otherwise go to every worker."""
     if isinstance(model, AveragedModel):
-        return replace(model, fits={label: portable(fit).lead for label, fit in model.fits.items()})
+        fits, table = {label: portable(fit).lead for label, fit in model.fits.items()}, model.ranking.criteria
+        return replace(model, fits=fits, ranking=SimpleNamespace(criteria=table, table=table))
     fit = model.lead
     known: dict[str, Any] = {"timeline": fit.timeline}
     if fit.recipe.roles.frailty_col is not None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -105,7 +106,11 @@ class PartitionedRanking(Ranking):
     def average(self) -> AveragedModel:
         model = super().average()
         notes = (*model.notes, *(note for note in model.lead.notes if note.kind == SAMPLED))
-        return replace(model, notes=notes, known={"concordance_index": model.concordance_on(evened(self.learnt))})
+        known = {"concordance_index": model.concordance_on(evened(self.learnt))}
+        # The model must not keep the frame alive, nor take it along when it is pickled.
+        return replace(
+            model, notes=notes, known=known, ranking=SimpleNamespace(criteria=self.criteria, table=self.table)
+        )
 
 
 def _terms(fits: list[FittedModel], dataset: Dataset) -> Array:

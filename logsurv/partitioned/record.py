@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.values import row_log_likelihoods
 from ..data.dataset import Dataset
+from ..data.outcome import describe_outcome
 from ..messages import SAMPLED, Note
 from ..model.cure import cured_share
 from ..model.notes import notes_on
@@ -28,20 +29,20 @@ def completed(
     notes: tuple[Note, ...],
 ) -> FittedModel:
     """Give a fit the counts and notes of all rows, and settle all that it would ask of its training rows later."""
-    counts, unit, training = found.counts, learnt.rows.unit, model.trained()
+    counts, unit = found.counts, learnt.rows.unit
     model = replace(
         model,
         n_observations=float(counts.weight / unit),
         n_events=float(counts.failed / unit),
-        n_exact=float(counts.timed / unit),
+        n_exact=float(counts.by_kind[1] / unit),
         n_dropped=found.n_dropped,
         log_jacobian=float(counts.log_jacobian / unit),
     )
-    even = replace(model, training=replace(training, dataset=evened(learnt)))
     known = {
-        "timeline": even.timeline,
-        "central_values": even.central_values,
-        "concordance_index": even.concordance_index,
+        "timeline": model.timeline,
+        "central_values": model.central_values,
+        "concordance_index": model.concordance_on(evened(learnt)),
+        "outcome": describe_outcome(learnt.sample, counts.n_rows),
         "cured_share": cured_share(model),
         "null_degrees_of_freedom": null[0],
         "null_log_likelihood": null[1] - model.log_jacobian if null[0] else model.log_likelihood,

@@ -1,7 +1,7 @@
 """A weighted sample that can be drawn in each partition and merged, with the same result however they are cut.
 
-Each row has a key, a hash of its values over its weight. Every stratum keeps its lowest keys: the failures, the
-survivors, and the failures and the survivors of each level of each column. Rows with a column's least or greatest
+Each row has a key, a hash of its values over its weight. Every stratum keeps its lowest keys: each kind of
+outcome, and each kind within each level of each column. Rows with a column's least or greatest
 value are kept too. Equal rows count as one heavier row, which is the only way for the cuts to matter.
 """
 
@@ -21,9 +21,10 @@ from ..model.family import event_times
 from .passes import hashed
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
-# A column's levels share this many rows, within these limits for each level's failures or survivors.
+# A column's levels share this many rows, within these limits for each kind of outcome in each level.
 _ROWS_FOR_LEVELS, _PER_LEVEL = 512, (4, 32)
 _EXTREME_TIMES = 16
+KINDS = 4
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Sample:
     Attributes
     ----------
     marks : DataFrame
-        Each row's ``hash``, ``partition``, ``time`` and whether it ``failed``, with the number of its ``copies``
+        Each row's ``hash``, ``partition``, ``time`` and ``kind`` of outcome, with the number of its ``copies``
         and their total weight, its ``mass``.
     most_levels : dict
         For each covariate, the number of values up to which all are kept; 0 once it is known to have more.
@@ -58,7 +59,7 @@ class Sample:
                 digest = digest * _MIXER + hashed(column)
             except TypeError:
                 raise DataError(f"Column {column.name!r} holds lists or records.", "Leave it out.") from None
-        marks = {"hash": pd.util.hash_array(digest), "partition": partition, "time": times, "failed": response.failed}
+        marks = {"hash": pd.util.hash_array(digest), "partition": partition, "time": times, "kind": kinds(response)}
         return cls(df, pd.DataFrame(marks | {"copies": 1.0, "mass": response.weights}), size, most_levels)._thinned()
 
     @classmethod
@@ -68,12 +69,13 @@ class Sample:
         marks = pd.concat([sample.marks for sample in samples], ignore_index=True)
         return cls(stacked([sample.rows for sample in samples]), marks, samples[0].size, most)._thinned()
 
-    def weights(self, total: float, of_failures: float) -> Array:
-        """Return the weight that each row stands for, given that of all rows and that of the failures."""
-        keys, mass, failed = self._keys(), self.marks["mass"].to_numpy(), self.marks["failed"].to_numpy()
+    def weights(self, totals: Array) -> Array:
+        """Return the weight that each row stands for, given the total weight of each kind."""
+        keys, mass = self._keys(), self.marks["mass"].to_numpy()
         limits = self._limits(keys, np.argsort(keys))[0]
         weights = np.where(keys <= limits, np.maximum(mass, 1 / limits), mass)
-        for group, wanted in ((failed, of_failures), (~failed, total - of_failures)):
+        for kind, wanted in enumerate(totals):
+            group = self.marks["kind"].to_numpy() == kind
             if (extra := weights[group] - mass[group]).any():
                 weights[group] = mass[group] + extra * max(wanted - mass[group].sum(), 0.0) / extra.sum()
         return weights
@@ -90,7 +92,7 @@ class Sample:
         for name, most in most_levels.items():
             if not most and is_numeric_dtype(column := sample.rows[name]):
                 kept[extremes(column.to_numpy(dtype=float), keys, 1)] = True
-        for rows in (np.flatnonzero(marks["failed"]), np.flatnonzero(~marks["failed"])):
+        for rows in (np.flatnonzero(marks["kind"]), np.flatnonzero(marks["kind"] == 0)):
             kept[rows[extremes(marks["time"].to_numpy()[rows], keys[rows], _EXTREME_TIMES)]] = True
         chosen = order[kept[order]]
         return Sample(sample.rows.take(chosen), marks.take(chosen), self.size, most_levels)
@@ -104,19 +106,24 @@ class Sample:
 
     def _limits(self, keys: Array, order: Array) -> tuple[Array, dict[Hashable, int]]:
         """Return the highest key with which each row would be kept, and `most_levels` as these rows leave it."""
-        failed, most_levels = self.marks["failed"].to_numpy().astype(np.int16), dict(self.most_levels)
-        limits = limit_by_stratum(failed, keys, order, self.size // 2)
+        kind, most_levels = self.marks["kind"].to_numpy(), dict(self.most_levels)
+        limits = limit_by_stratum(kind, keys, order, self.size // 2)
         for name, most in self.most_levels.items():
             column = self.rows[name]
             if most and column.iloc[: 4 * most].nunique() <= most:
                 codes, levels = pd.factorize(column)
                 if len(levels) <= most:
                     quota = int(np.clip(_ROWS_FOR_LEVELS // len(levels), *_PER_LEVEL))
-                    strata = (2 * codes + failed).astype(np.int16)
+                    strata = (KINDS * codes + kind).astype(np.int16)
                     limits = np.maximum(limits, limit_by_stratum(strata, keys, order, quota))
                     continue
             most_levels[name] = 0
         return limits, most_levels
+
+
+def kinds(response: Response) -> Array:
+    """Return 0 for each survivor, 1 for a timed event, 2 for a left-censored row and 3 for any other."""
+    return np.select([~response.failed, response.timed, response.left_censored], [0, 1, 2], 3).astype(np.int16)
 
 
 def stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:

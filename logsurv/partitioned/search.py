@@ -61,7 +61,9 @@ class PartitionedSearch(Search):
         thinning: float,
         settings: Settings,
     ) -> None:
-        super().__init__(sample, 1, total_weight, settings)
+        # The shapes are so loosely determined that the usual tolerance would leave their sixth decimal open.
+        tolerance = settings.tolerance / (100 if sample.likelihood.law.guarded_shapes else 1)
+        super().__init__(sample, 1, total_weight, replace(settings, tolerance=tolerance))
         self.whole, self.redrawn = whole, redrawn
         # At its own size the sample is guarded as any data of that size, and so does not chase its own edges.
         likelihood, penalty = sample.likelihood, sample.penalty
@@ -76,7 +78,7 @@ class PartitionedSearch(Search):
         scout = self.scout
         starts, zeros = scout.starts(start)
         ends = scout.ascend(scout.guarded, starts, zeros, _SCOUTED if self.guarded.guarded else ROUGH)
-        ends = distinct_modes(ends, self.plain.shapes) if self.law.shapes else best_of(ends)
+        ends = distinct_modes(ends, self.plain.shapes) if starts[:, self.plain.shapes].size else best_of(ends)
         points = ends.points[ends.value >= ends.value[0] - RIVAL_MARGIN]
         if not self.guarded.guarded:
             return self.report(self.plain, best_of(self._from_any(self.plain, points, starts, 0.0)), [""])

@@ -11,33 +11,44 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_float_dtype, is_numeric_dtype
 
-from ..data.columns import LEAVE_OUT, Column, finite_numbers
-from ..data.dataset import MAIN, Recipe
-from ..data.design import ColumnDesign
+from .._types import Array
+from ..data.columns import LEAVE_OUT, finite_numbers
+from ..data.durations import settled
 from ..data.errors import DataError, column_of
 from ..data.formula import FormulaPlan
 from ..data.limits import MAX_DESIGN_COLUMNS
+from ..data.missing import check_drop, complete_rows, drop_tally
 from ..data.request import Request
 from ..data.roles import Roles
+from ..messages import Note
 from ..model.record import IN_MEMORY
-from .passes import Partitions, added
-from .sample import Sample, stacked
+from .passes import Partitions, added, hashed
+from .sample import KINDS, Sample, kinds, stacked
 
 SAMPLE_ROWS = 20_000
 # A plain number with no more values than this is sampled as a category is.
 _FEW_VALUES = 12
+_EVENT_CODES, _DATES_SEEN = 100, 1000
 
 
 @dataclass(frozen=True)
 class Counts:
-    """Totals over the complete rows. The last four are weighted."""
+    """Totals over the complete rows. `by_kind` holds the weight of each kind of outcome."""
 
     n_rows: int
     n_fractional_weights: int
-    weight: float
-    failed: float
-    timed: float
+    by_kind: Array
     log_jacobian: float
+
+    @property
+    def weight(self) -> float:
+        """The weight of all rows."""
+        return float(self.by_kind.sum())
+
+    @property
+    def failed(self) -> float:
+        """The weight of the failures."""
+        return float(self.by_kind[1:].sum())
 
 
 @dataclass(frozen=True)
@@ -49,13 +60,18 @@ class Reader:
     missing: str
 
     def __call__(self, df: pd.DataFrame) -> pd.DataFrame:
-        marks = [*self.roles.missing(df).values(), *(column_of(df, name).isna() for name in self.covariates)]
-        if not (lacking := np.any(marks, axis=0)).any():
+        if not (lacking := np.any(self.gaps(df), axis=0)).any():
             return df
-        if self.missing == "raise":
-            # Any recipe with these columns names the missing values, before it looks at the others.
-            Recipe(self.roles, {MAIN: ColumnDesign(tuple(map(Column, self.covariates)), "none")}).read(df)
-        return df[~lacking]
+        return complete_rows(df, self.roles, self.covariates, "raise")[0] if self.missing == "raise" else df[~lacking]
+
+    def gaps(self, df: pd.DataFrame) -> list[Array]:
+        """Mark the missing values of each column."""
+        return [*self.roles.missing(df).values(), *(df[name].isna().to_numpy() for name in self.covariates)]
+
+    def examples(self, df: pd.DataFrame) -> pd.DataFrame:
+        """Return the first row of each status and pattern of missing values."""
+        patterns = [self.roles.statuses(df), *np.packbits(self.gaps(df), axis=0)]
+        return df[~pd.DataFrame(dict(enumerate(patterns))).duplicated().to_numpy()]
 
 
 @dataclass(frozen=True)
@@ -66,6 +82,7 @@ class Survey:
     reader: Reader
     counts: Counts
     sample: Sample
+    notes: tuple[Note, ...]
 
     @property
     def n_dropped(self) -> int:
@@ -94,19 +111,25 @@ def survey(frame: Any, request: Request) -> Survey:
         raise ValueError(f"Dask's setting logsurv.sample-rows must be at least 100, not {size}.")
     most_levels = _covariates(frame._meta, request)
     partitions = Partitions(frame[list(dict.fromkeys([*roles.columns, *most_levels]))])
-    reader = Reader(roles, tuple(most_levels), request.missing)
-    if roles.offset_col is not None:
-        most_levels.setdefault(roles.offset_col, 0)
-    found = partitions.reduce(partial(_surveyed, reader, size, most_levels), _merged)
+    reader = Reader(_with_date_order(roles, frame._meta, partitions), tuple(most_levels), request.missing)
+    # These are no covariates, but their values must be told apart and seen too.
+    most_levels |= {name: 0 for name in [roles.offset_col] if name is not None and name not in most_levels}
+    most_levels |= {name: _EVENT_CODES for name in [roles.event_col] if name is not None}
+    found = partitions.reduce(partial(_surveyed, reader, size, most_levels), partial(_merged, reader))
     if found is None:
-        advice = "Every row has a missing value. Fill them in, or use fewer covariates."
-        raise DataError(advice if partitions.n_rows else "The data have no rows.")
-    counts, sample = found
+        raise DataError("The data have no rows.")
+    counts, sample, examples, tally = found
+    notes: tuple[Note, ...] = ()
+    if (
+        examples is not None
+        and (kept := complete_rows(examples, reader.roles, reader.covariates, "drop")[1]) is not None
+    ):
+        notes = tuple(check_drop(examples, reader.roles, reader.covariates, kept, tally))
     for name in reader.covariates:
         if not sample.most_levels[name] and _is_text(sample.rows[name]):
             problem = f"Column {name!r} has more than {MAX_DESIGN_COLUMNS:,} different values, and is not numeric."
             raise DataError(problem, LEAVE_OUT, ", merge its levels, or store it as numbers.", column=name)
-    return Survey(partitions, reader, Counts(*counts), sample)
+    return Survey(partitions, reader, Counts(*counts), sample, notes)
 
 
 def refuse_linked_rows(roles: Roles) -> None:
@@ -138,20 +161,40 @@ def _covariates(columns: pd.DataFrame, request: Request) -> dict[Hashable, int]:
     }
 
 
-def _surveyed(reader: Reader, size: int, most_levels: Mapping[Hashable, int], df: pd.DataFrame, number: int) -> Any:
-    if not len(df := reader(df)):
-        return None
+def _with_date_order(roles: Roles, columns: pd.DataFrame, partitions: Partitions) -> Roles:
+    """Settle the order of day and month in dates that are text, which no partition may decide for itself."""
+    names = [] if roles.origin_col is None or roles.date_order else [roles.origin_col, *roles.time_columns]
+    if not any(columns[name].dtype.kind not in "biufmM" for name in names):
+        return roles
+    dates = partitions.reduce(lambda df, _: _some_of(df[names]), lambda parts: _some_of(stacked(parts)))
+    return roles if dates is None else settled(roles, dates)
+
+
+def _some_of(df: pd.DataFrame) -> pd.DataFrame:
+    """Return rows with some of the distinct values of each column, the same however the rows are cut."""
+    firsts = [np.unique(hashed(df[name]), return_index=True)[1][:_DATES_SEEN] for name in df]
+    return df.iloc[np.unique(np.concatenate(firsts))]
+
+
+def _surveyed(reader: Reader, size: int, most_levels: Mapping[Hashable, int], given: pd.DataFrame, number: int) -> Any:
+    drops: tuple[Any, Any] = None, None
+    if reader.missing == "drop":
+        drops = reader.examples(given), drop_tally(given, reader.roles, ~np.any(reader.gaps(given), axis=0))
+    if not len(df := reader(given)):
+        return None, None, *drops
     response = reader.roles.response(df, training=False)
     for name in most_levels:
         if is_float_dtype(df[name]):
             finite_numbers(df[name])
-    weighted = (response.total(), response.total(response.failed), response.total(response.timed))
-    counts = (len(df), int(np.count_nonzero(response.weights % 1)), *weighted, response.log_jacobian())
-    return counts, Sample.of(df, response, number, size, most_levels)
+    by_kind = np.bincount(kinds(response), response.weights, KINDS)
+    counts = len(df), int(np.count_nonzero(response.weights % 1)), by_kind, response.log_jacobian()
+    return counts, Sample.of(df, response, number, size, most_levels), *drops
 
 
-def _merged(parts: list[Any]) -> Any:
-    return added([counts for counts, _ in parts]), Sample.merged([sample for _, sample in parts])
+def _merged(reader: Reader, parts: list[Any]) -> Any:
+    merges: list[Any] = [added, Sample.merged, lambda frames: reader.examples(stacked(frames)), added]
+    present = ([item for item in items if item is not None] for items in zip(*parts, strict=True))
+    return [merge(items) if items else None for merge, items in zip(merges, present, strict=True)]
 
 
 def _is_text(values: pd.Series) -> bool:

@@ -36,7 +36,7 @@ from .tails import Tails
 from .units import unit_products
 
 # The null model gives only a log-likelihood, which is printed to two decimals.
-_NULL_TOLERANCE = 1e-4
+_NULL_TOLERANCE = 1e-3
 
 
 def train_on_partitions(specification: Specification, frame: Any, request: Request) -> FittedModel:
@@ -61,7 +61,7 @@ def train_together(
     plain, weighted = (
         stand_in(learnt.sample, [pair[kind] for pair in learnt.moments], total, ddof) for kind, ddof in ((0, 1), (1, 0))
     )
-    failures = found.sample.marks["failed"].to_numpy()
+    failures = found.sample.marks["kind"].to_numpy() > 0
     thinning = max(found.counts.failed / found.sample.marks["mass"][failures].sum(), 1.0)
     ground = _Ground(learnt.sample, plain, weighted, total, thinning)
 
