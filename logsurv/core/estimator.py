@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._types import Array
+from .anchors import anchored
 from .condense import can_condense
 from .large import LargeSearch
 from .objective import Objective
@@ -32,7 +33,7 @@ def fit_replicates(problem: Problem, start: Array | None = None, settings: Setti
         totals = np.atleast_1d(response.total(row_log_likelihoods(problem, np.empty(0))))
         return [Estimate(np.empty(0), np.empty((0, 0)), total, total, "regular") for total in totals.tolist()]
     with np.errstate(all="ignore"), row_threads(len(response)):
-        objective = Objective.of(problem)
+        objective = anchored(Objective.of(problem), problem)
         search = _search_for(objective) if settings.condense and response.n_replicates == 1 else Search
         total_weight = float(np.mean(response.total()))
         estimates = search(objective, response.n_replicates, total_weight, settings).run(start, problem.guard)
@@ -42,7 +43,7 @@ def fit_replicates(problem: Problem, start: Array | None = None, settings: Setti
 def _search_for(objective: Objective) -> type[Search]:
     """Choose the cheapest search that is sound for one data set."""
     likelihood = objective.likelihood
-    if likelihood.n_rows < _FEWEST_ROWS_TO_CONDENSE or not likelihood.law.guarded_shapes:
+    if likelihood.n_rows < _FEWEST_ROWS_TO_CONDENSE or not likelihood.law.guarded_shapes or objective.anchored:
         return Search
     # With few failures each mode has slopes of its own, which residuals cannot show.
     many = likelihood.rows.not_survivors().sum() >= _FAILURES_PER_PARAMETER * len(objective.to_raw)

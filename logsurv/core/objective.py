@@ -39,6 +39,8 @@ class Objective:
         The distance from zero, in basis units, within which the lasso's corner is rounded.
     barrier : Linear or None
         Functions of the raw coefficients that must stay positive.
+    anchored : Likelihood or None
+        The likelihood with the pseudo-rows that the guard counts, if it has any.
     """
 
     likelihood: Likelihood
@@ -47,6 +49,7 @@ class Objective:
     guarded: bool = False
     rounding: float = 0.0
     barrier: Linear | None = None
+    anchored: Likelihood | None = None
 
     @classmethod
     def of(cls, problem: Problem) -> Objective:
@@ -116,12 +119,15 @@ class Objective:
             hess[:, self.shapes, self.shapes] -= guard.hess
         return Quadratic(value, grad, hess)
 
-    def deduction(self, points: Array) -> Array:
+    def deduction(self, points: Array, replicates: Array | None = None) -> Array:
         """Return what the guard and penalty take from the log-likelihood."""
         total = np.zeros(len(points))
         if self.guarded:
             shapes = points[:, self.shapes]
             total += self._guard(shapes, self.typical.differentiated_quartiles(shapes)[1]).value
+        if self.guarded and self.anchored is not None and len(points):
+            basis = self.to_basis(points)
+            total += self.likelihood(basis, replicates).value - self.anchored(basis, replicates).value
         if self.penalty is not None or self.barrier is not None:
             total += sum(part.value for part in self._deductions(self.to_basis(points)))
         return total
@@ -157,7 +163,7 @@ class Objective:
         return Quadratic(value, (ridge * raw + lasso * raw / size) @ self.to_raw, hess)
 
     def _penalised(self, basis: Array, replicates: Array | None) -> Quadratic:
-        total = self.likelihood(basis, replicates)
+        total = ((self.guarded and self.anchored) or self.likelihood)(basis, replicates)
         for part in self._deductions(basis):
             total = Quadratic(*(a - b for a, b in zip(total, part, strict=True)))
         return total

@@ -28,7 +28,7 @@ def plain_likelihood(problem: Problem) -> Likelihood:
     """Return the likelihood in the problem's own coefficients. Its rows must be in `grouped_order`."""
     n = len(problem.response)
     parameters = problem.subjects.parameters.items()
-    return _posed(
+    return posed(
         problem, {k: Basis.constant(n) if p.design is None else Basis.unchanged(p.design) for k, p in parameters}
     )
 
@@ -57,7 +57,7 @@ def orthonormal_likelihood(problem: Problem) -> tuple[Likelihood, Array]:
             to_raw[spans[intercept], spans[name]] = -ones * (bases[name].centre @ bases[name].mixing)
         else:
             bases[name] = bases[name].uncentred()
-    return _posed(problem, bases), to_raw
+    return posed(problem, bases), to_raw
 
 
 def _hazard_intercept(law: ErrorLaw) -> str:
@@ -67,7 +67,8 @@ def _hazard_intercept(law: ErrorLaw) -> str:
     return str(last.power) if isinstance(last, Shift) and once else ""
 
 
-def _posed(problem: Problem, bases: Mapping[str, Basis]) -> Likelihood:
+def posed(problem: Problem, bases: Mapping[str, Basis]) -> Likelihood:
+    """Return the likelihood in the coefficients of the given bases. Its rows must be in `grouped_order`."""
     response, parameters, rows = problem.response, problem.subjects.parameters, LogRows.of(problem)
     # The offset of mu is already taken from the rows' log times.
     bases = {

@@ -108,7 +108,8 @@ class Search:
 
     def choose(self, winners: Climb, regular: Climb, reasons: list[str]) -> list[Estimate]:
         """Prefer each replicate's best regular maximum to its guarded winner, unless its likelihood is lower."""
-        to_beat = winners.value + self.guarded.deduction(winners.points) - self.plain.deduction(winners.points)
+        to_beat = winners.value + self.guarded.deduction(winners.points, winners.replicates)
+        to_beat -= self.plain.deduction(winners.points)
         # The winners were found roughly, so their plain likelihoods are known only to about this much.
         regular = best_of(regular.take(regular.value >= to_beat[regular.replicates] - 1e-2))
         rest = winners.take(~np.isin(winners.replicates, regular.replicates))

@@ -75,7 +75,7 @@ def estimates_at(
         # The rounded corner's curvature is an artefact, which would report errors of zero.
         lasso = replace(objective, penalty=replace(objective.penalty, ridge=0 * objective.penalty.ridge))
         hess = hess + jacobian.transpose(0, 2, 1) @ lasso.penalty_at(basis).hess @ jacobian
-    log_likelihoods = ends.value + objective.deduction(ends.points)
+    log_likelihoods = ends.value + objective.deduction(ends.points, ends.replicates)
     roots, spans = covariance_roots(hess, region.unit), objective.likelihood.spans
     at_limit = (ends.points <= region.lower) | (ends.points >= region.upper)
     may_drift = np.ones(len(region.unit), dtype=bool)

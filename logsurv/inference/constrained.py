@@ -14,6 +14,7 @@ import numpy as np
 from scipy.linalg import block_diag, orth
 
 from .._types import Array
+from ..core.anchors import anchored
 from ..core.assembly import Quadratic
 from ..core.lifetimes import Lifetimes
 from ..core.objective import Objective
@@ -43,12 +44,12 @@ def profile_roots(cohort: Cohort, gap: Gap, centres: Array, errors: Array, score
     training, sides, goals = fit.trained(), np.sign(scores), np.abs(scores)
     with np.errstate(all="ignore"), row_threads(len(training.problem.response)):
         # A guarded estimate maximises the guarded likelihood, so that is the one to profile.
-        free = Objective.of(training.problem).with_guard(fit.estimate.status == "guarded")
+        free = anchored(Objective.of(training.problem), training.problem).with_guard(fit.estimate.status == "guarded")
         region = Search(free, 1, fit.n_observations, training.settings).region(free)
         best = free.from_raw(fit.estimate.coefficients[None])
         top = free(best).value[0]
         pull = _Pull.of(fit, free, region.unit, cohort, gap, top - goals**2 / 2)
-        pulled = _Pulled(free.likelihood, free.to_raw, guarded=free.guarded, pull=pull)
+        pulled = _Pulled(free.likelihood, free.to_raw, guarded=free.guarded, anchored=free.anchored, pull=pull)
 
         points, inner_points = best.repeat(size, axis=0), best.repeat(size, axis=0)
         distance = np.where(np.isfinite(errors) & (errors > 0), np.minimum(goals * errors, 1.0), 0.0)

@@ -42,9 +42,11 @@ def profile_bounds(
     tasks = []
     for position in free:
         # A guarded estimate maximises the guarded likelihood, so that is the one to profile. But holding
-        # a shape or sigma changes the guard itself, so for those the plain likelihoods are compared.
+        # a shape or an intercept changes the guard itself, so for those the plain likelihoods are compared.
         owner = training.problem.subjects.owner(model.free.index(position))
-        same_guard = owner not in model.law.guarded_shapes and (owner != "sigma" or position in model.layout.slopes)
+        same_guard = owner not in model.law.guarded_shapes and (
+            owner not in ("mu", "sigma") or position in model.layout.slopes
+        )
         settings = replace(training.settings, polish=not (same_guard and model.estimate.status == "guarded"))
         tasks += [partial(bound, settings, model.free.index(position), side) for side in (-1, 1)]
     bounds = np.tile(model.coefficients[:, None], 2)

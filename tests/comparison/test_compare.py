@@ -28,7 +28,7 @@ def test_the_winner_is_whichever_is_true():
 
 def test_a_doubtful_winner_carries_its_doubt():
     with pytest.warns(StatisticalWarning, match="LNGEFW has the best AIC. That lead is doubtful"):
-        table = compare(load("leukemia"), "time", "event")
+        table = compare(load("leukemia"), "time", "event", models=[LNGEFWFitter(guard=False), "Weibull"])
     assert "few events" in table.note.iloc[0]
 
 

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import load, reference, simulated
 from hypothesis import given, settings
@@ -135,3 +136,16 @@ def test_paper_parameters_round_trip():
     v = paper.pop("v")
     law = lngefw(mu=v["Intercept"] + v["voltage"] * df.voltage[0], **paper)
     assert law.sf(np.log(500)) == pytest.approx(fit.predict_survival_function(df.iloc[0], times=500).iloc[0, 0])
+
+
+def test_the_guard_counts_nine_rows_at_quantiles_of_a_log_logistic_fit():
+    df = load("leukemia")[["time", "event", "ag"]]
+    fit, pilot = (fitter_named(name).fit(df, "time", "event") for name in ("LNGEFW", "LogLogistic"))
+    typical = pd.DataFrame({"ag": [df.ag.mean()], "event": 1})
+    levels = [0.002, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 0.998]
+    rows = pd.concat([typical.assign(time=pilot.predict_percentile(typical, p=p)) for p in levels])
+    shapes = fit.params_[-3:].to_numpy()
+    spread = np.diff(lngefw(*np.exp(shapes)).interval(0.5)).item()
+    expected = fit.log_likelihood_ + np.log(df.time).sum() + 2 * (fit.score(rows) + np.log(rows.time).mean())
+    assert fit.status_ == "guarded"
+    assert fit._model.estimate.objective == pytest.approx(expected - shapes @ shapes / 18 - (spread / 2) ** 2, abs=1e-5)
