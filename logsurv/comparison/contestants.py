@@ -80,6 +80,9 @@ def _fit_lifelines(fitter: Any, dataset: Dataset) -> Entry:
         raise ValueError(
             "lifelines' fitters take no rounding, truncation, background, frailty, paths or named ancillary"
         )
+    mixed = {"right": response.failed & ~response.timed, "left": ~response.failed}.get(roles.censoring, False)
+    if np.any(mixed):
+        raise ValueError("lifelines' fitters take no mix of left and right censoring")
     if roles.entry_col is not None and roles.censoring != "right":
         raise ValueError("lifelines defines delayed entry differently for left and interval censoring")
     location, scale = (

@@ -14,6 +14,7 @@ from ..comparison.table import Rules
 from ..data.request import Request
 from ..inference.derived import mixture_bounds
 from ..inference.standardize import two_sided_p
+from ..inference.terms import reference_levels
 from ..model.average import AveragedModel
 from ..model.protocol import Model
 from ..partitioned.ranking import rank_anywhere
@@ -114,7 +115,8 @@ class AveragedFitter(Predictor):
         weights, centres, sizes = self.weights_.to_numpy()[:, None], table.to_numpy(), spreads.to_numpy()
         with np.errstate(all="ignore"):
             bounds, p = mixture_bounds(weights, centres, sizes, self.alpha), two_sided_p(weights, centres / sizes)
-        return ratio_table(ratio, (table * weights).sum().rename_axis("covariate"), bounds, p, "average")
+        means = (table * weights).sum().rename_axis("covariate")
+        return ratio_table(ratio, means, bounds, p, "average", reference_levels(self._model))
 
     @property
     def _model(self) -> AveragedModel:

@@ -167,8 +167,10 @@ class CauseModels:
         if masks := [dataset.kept for dataset in datasets.values() if dataset.kept is not None]:
             # Every cause must be fitted to the same rows.
             df = df.copy()
-            df[request.roles.duration_col] = df[request.roles.duration_col].where(np.all(masks, axis=0))
+            df[request.roles.event_col] = df[request.roles.event_col].where(np.all(masks, axis=0))
             datasets = {cause: specification_of(fitters[cause]).read(df, requests[cause]) for cause in requests}
+        if any((dataset.response.failed & ~dataset.response.timed).any() for dataset in datasets.values()):
+            raise DataError("Competing risks cannot be left-censored: the causes could not be fitted apart.")
         fits = {
             cause: specification_of(fitters[cause]).train_alone(datasets[cause], requests[cause]) for cause in requests
         }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,13 @@ from .._types import Array
 from ..caller import warn
 from ..inference.bayes import model_chains
 from ..inference.bootstrap import Resampling, bootstrap_coefficients, percentile_bounds
+from ..inference.calibration import calibrated_alpha
 from ..inference.posterior import Posterior
 from ..inference.profile import can_profile, profile_bounds
+from ..inference.terms import reference_levels
 from ..messages import Note, Phrase, carrying
 from ..model.record import FittedModel
+from ..parallel import generator
 from .intervals import Intervals, check_choice
 from .results import Results, bound_labels
 
@@ -35,6 +39,7 @@ class Uncertainty(Results, Intervals):
         random_state: Any = 0,
         n_jobs: int | None = None,
         progress: bool | None = None,
+        calibrate: bool = False,
     ) -> pd.DataFrame:
         """Compute intervals for coefficients.
 
@@ -48,6 +53,9 @@ class Uncertainty(Results, Intervals):
             For the bootstrap.
         n_jobs, progress
             As in `residual_envelope`.
+        calibrate : bool
+            Whether to widen the profile intervals of slopes where the law has estimated shapes, since
+            the plain cut covers too rarely there. `time_ratios` does so by default.
 
         Returns
         -------
@@ -61,7 +69,9 @@ class Uncertainty(Results, Intervals):
         if method == "wald":
             return self.confidence_intervals_.iloc[positions]
         if method == "profile":
-            bounds = profile_bounds(model, positions, self.alpha, n_jobs, progress)
+            bounds, widened = np.empty((len(positions), 2)), np.isin(positions, layout.slopes) & calibrate
+            for chosen, alpha in ((~widened, self.alpha), (widened, calibrated_alpha(model, self.alpha))):
+                bounds[chosen] = profile_bounds(model, list(compress(positions, chosen)), alpha, n_jobs, progress)
         else:
             draws = bootstrap_coefficients(model, Resampling(n_resamples, random_state, n_jobs, progress))
             bounds = percentile_bounds(draws, self.alpha).T[positions]
@@ -74,8 +84,8 @@ class Uncertainty(Results, Intervals):
         Parameters
         ----------
         method : {"profile", "bootstrap", "wald"}, optional
-            By default "profile". It is "wald" for a robust, penalised or loaded model, and for a regular fit
-            with over 5,000 events, where the two agree.
+            By default "profile", calibrated. It is "wald" for a robust, penalised or loaded model, and for a
+            regular fit with over 5,000 events, where the two agree.
         **kwargs
             Passed to `confidence_intervals`.
 
@@ -106,9 +116,10 @@ class Uncertainty(Results, Intervals):
         ample = model.n_events > _EVENTS_FOR_WALD_RATIOS and model.estimate.status == "regular"
         profiled = can_profile(model) and model.training is not None and not model.estimate.undetermined
         method = method or ("profile" if profiled and not ample else "wald")
+        options = {"calibrate": True, **options}
         bounds = self.confidence_intervals(method, [layout.labels[i] for i in layout.effects], **options).to_numpy()
         summary = self.summary.iloc[layout.effects].droplevel("param")
-        return ratio_table(ratio, summary["coef"], bounds.T, summary["p"], method)
+        return ratio_table(ratio, summary["coef"], bounds.T, summary["p"], method, reference_levels(model))
 
     def sample_posterior(
         self,
@@ -150,7 +161,8 @@ class Uncertainty(Results, Intervals):
         if method == "bayes":
             model = self._model
             draws = self.sample_posterior(random_state=choices.random_state, progress=choices.progress).draws.to_numpy()
-            chosen = np.linspace(0, len(draws) - 1, choices.n_resamples).astype(int)
+            # An even stride would keep returning to the same few walkers.
+            chosen = np.resize(generator(choices.random_state).permutation(len(draws)), choices.n_resamples)
             return model.completed(draws[chosen] * model.layout.signs[model.free])
         return bootstrap_coefficients(self._model, choices) if method == "bootstrap" else None
 
@@ -163,9 +175,12 @@ def check_ratio(model: FittedModel, ratio: str) -> None:
         raise carrying(ValueError, note)
 
 
-def ratio_table(ratio: str, slopes: pd.Series, bounds: Array, p: Any, method: str) -> pd.DataFrame:
+def ratio_table(
+    ratio: str, slopes: pd.Series, bounds: Array, p: Any, method: str, references: Any = ()
+) -> pd.DataFrame:
     """Exponentiate slopes and their two rows of bounds."""
     with np.errstate(over="ignore"):
         table = pd.DataFrame({f"{ratio}_ratio": np.exp(slopes), "lower": np.exp(bounds[0]), "upper": np.exp(bounds[1])})
-    table["p"], table.attrs["method"] = p, method
+    table["p"] = p
+    table.attrs.update(method=method, references=dict(references))
     return table

@@ -15,6 +15,7 @@ from logsurv import (
     WeibullAFTFitter,
     likelihood_ratio_test,
 )
+from logsurv.fitters.names import fitter_named
 
 DF = simulated()
 
@@ -102,7 +103,7 @@ def test_profile_is_unbounded_where_the_data_say_nothing():
 
 def test_time_ratios_of_a_guarded_fit():
     fitted = fit(LNGEFWFitter, load("stanford"), formula="age + surgery")
-    table, wald = fitted.time_ratios(), fitted.time_ratios("wald")
+    table, wald = fitted.time_ratios(calibrate=False), fitted.time_ratios("wald")
     assert (fitted.status_, table.attrs["method"], list(table.index)) == ("guarded", "profile", ["age", "surgery"])
     np.testing.assert_allclose(table.time_ratio, np.exp(fitted.params_["mu_"][1:]))
     np.testing.assert_allclose(table, wald, rtol=0.15)
@@ -220,3 +221,13 @@ def test_influence_plot_labels_a_planted_outlier():
     df = DF.assign(x=DF.x.where(DF.index != 17, 6.0), time=DF.time.where(DF.index != 17, 1.0), event=1)
     fitted = fit(LogNormalAFTFitter, df)
     assert fitted.plot_influence().texts[0].get_text() == fitted.plot_influence("x").texts[0].get_text() == "17"
+
+
+def test_calibration_widens_only_the_slopes_of_a_law_with_shapes():
+    flexible, plain = (fitter_named(name).fit(DF, "time", "event") for name in ("LBXII", "Weibull"))
+    widths = [np.diff(flexible.confidence_intervals(calibrate=choice)).ravel() for choice in (True, False)]
+    ratios = widths[0][:-1] / widths[1][:-1]
+    is_slope = flexible.params_.index.get_level_values("covariate")[:-1] != "Intercept"
+    np.testing.assert_allclose(ratios, np.where(is_slope, np.sqrt(1.13 + 5 / DF.event.sum()), 1), rtol=0.02)
+    assert plain.confidence_intervals(parameters="x").equals(plain.confidence_intervals(parameters="x", calibrate=True))
+    np.testing.assert_allclose(np.diff(np.log(flexible.time_ratios()[["lower", "upper"]])).ravel(), widths[0][:3])
