@@ -21,15 +21,15 @@ N_FOLDS = 5
 def corpus():
     """Yield each set with fixed covariates and at most 150 columns, less its times of 0.
 
-    It keeps the first covariates, one for every ten events and at most ten. A missing number is set to the
-    median, and a factor becomes the indicator of its commonest level. A column that is nearly constant, or
-    nearly a combination of earlier ones, is passed over.
+    Any cause counts as an event. It keeps the first covariates, one for every ten events and at most ten.
+    A missing number is set to the median, and a factor becomes the indicator of its commonest level. A column that
+    is nearly constant, or nearly a combination of earlier ones, is passed over.
     """
     loader = SurvLoader()
     listed = loader.df_ds.query("not is_td and n_fac + n_num <= 150")
     for name in listed["ds"]:
         raw = loader.load_dataset(name)["df"].query("time > 0").reset_index(drop=True)
-        df = pd.DataFrame({"time": raw["time"].astype(float), "event": raw["event"].astype(int)})
+        df = pd.DataFrame({"time": raw["time"].astype(float), "event": (raw["event"] > 0).astype(int)})
         for column in raw.filter(regex="^(num|fac)_"):
             if df.shape[1] - 2 >= np.clip(df["event"].sum() // 10, 1, 10):
                 break

@@ -26,7 +26,9 @@ STUDIES = [
         load_stanford(),
         "year + surgery + transplant",
         {"LNGEFW": 367.781, "LBXII": 382.3919, "LTLF": 390.6971, "LTLGW": 643.5983},
-        "The paper's figures come from the year of acceptance, which it calls age.",
+        "The paper's figures come from the year of acceptance, which it calls age.\n"
+        "It treats a later transplant as known at the start, which shows a benefit that is not there: "
+        "see stanford_time_varying.py.",
     ),
 ]
 
