@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import copy
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -14,7 +16,10 @@ from .._types import Array
 from ..families.inversion import invert
 from ..families.law import ErrorLaw
 from ..families.moments import log_partial_moment
+from .means import interpolated, shares_lived
 
+# From this many means on, it pays to share the work.
+_MANY = 32
 _LOG_ODDS = np.arange(-24.0, 31.0, 1.5)
 _NODES, _WIDTHS = np.polynomial.legendre.leggauss(8)
 
@@ -159,11 +164,55 @@ class LawLifetimes(Lifetimes):
         return np.where(np.isneginf(log_cumulative_hazard), 0.0, np.maximum(times - (self.after + self.shift), 0.0))
 
     def mean(self, horizon: Any = np.inf) -> Array:
+        inputs = [
+            np.asarray(v, float) for v in (horizon, self.after, self.shift, self.mu, self.log_sigma, *self.shapes)
+        ]
+        shape = np.broadcast_shapes(*(values.shape for values in inputs))
+        if not shape or math.prod(shape) < _MANY:
+            return self._integrated(horizon)
+        with np.errstate(all="ignore"):
+            result = self._shared_means(inputs, shape)
+        if (rest := np.isnan(result)).any():
+            limit, lifetimes = self._at([v if v.size == 1 else np.broadcast_to(v, shape)[rest] for v in inputs])
+            result[rest] = lifetimes._integrated(limit)
+        return result
+
+    def kinks(self) -> list[Any]:
+        knots = [knot for step in self.law.steps[:1] for knot in getattr(step, "knots", ())]
+        return [np.exp(self.mu + np.exp(self.log_sigma) * knot) - self.shift for knot in knots]
+
+    def _shared_means(self, inputs: list[Array], shape: tuple[int, ...]) -> Array:
+        """Return the means that can be had from work shared among the subjects, and NaN for the others."""
+        horizon, after, shift, _, log_sigma, *shapes = inputs
+        alike = all(values.min() == values.max() for values in (log_sigma, *shapes))
+        if alike and np.isfinite(horizon).all() and not (after.any() or shift.any()):
+            z = np.broadcast_to(self.standardised(horizon), shape)
+            return horizon * shares_lived(self.law, [v.flat[0] for v in shapes], np.exp(log_sigma.flat[0]), z)
+
+        def linked(*values: Array) -> Array:
+            limit, lifetimes = self._at(values)
+            mean = lifetimes._integrated(limit)
+            return np.log(mean) - np.log1p(-mean / limit)
+
+        result = np.empty(shape)
+        for index in np.ndindex(shape[:-1]):
+            row = [np.broadcast_to(v, (*shape[:-1], v.shape[-1] if v.ndim else 1))[index] for v in inputs]
+            result[index] = 1 / (np.exp(-interpolated(linked, row)) + 1 / row[0])
+        return result
+
+    def _at(self, inputs: Sequence[Array]) -> tuple[Array, LawLifetimes]:
+        horizon, after, shift, mu, log_sigma, *shapes = (values.ravel() for values in inputs)
+        return horizon, LawLifetimes(
+            self.law, np.broadcast_arrays(mu, *inputs)[0].ravel(), log_sigma, shapes, after, shift
+        )
+
+    def _integrated(self, horizon: Any) -> Array:
+        """Return each subject's mean from an integral of its own."""
         levels_off = np.isfinite(self.law.plateau(self.shapes))
-        if not np.any(levels_off):
-            return self._mean_by_quantiles(horizon)
-        # Near a plateau the quantile function has too few digits to integrate.
-        return np.where(levels_off & np.isinf(horizon), np.inf, super().mean(horizon))
+        # Near a plateau the quantile function has too few digits to integrate, and at a knot it is not smooth.
+        if np.any(levels_off) or (self.kinks() and np.isfinite(horizon).all()):
+            return np.where(levels_off & np.isinf(horizon), np.inf, super().mean(horizon))
+        return self._mean_by_quantiles(horizon)
 
     def _mean_by_quantiles(self, horizon: Any) -> Array:
         start = self.standardised(self.after) if np.any(self.after) else -np.inf

@@ -41,14 +41,14 @@ class Likelihood:
     """A censored likelihood, with a basis for each of the law's `parameter_names`.
 
     `starts` holds the first row of each subject or group, where their rows must stay in one run.
-    `seen` holds the results so far of one that is `remembering`.
+    `remembered` holds the results so far of one that is `remembering`.
     """
 
     law: ErrorLaw
     rows: LogRows
     bases: Mapping[str, Basis]
     starts: Array | None = None
-    seen: dict[bytes, Quadratic] | None = field(default=None, init=False, repr=False)
+    remembered: dict[bytes, Quadratic] | None = field(default=None, init=False, repr=False)
 
     @property
     def n_rows(self) -> int:
@@ -113,11 +113,11 @@ class Likelihood:
         return mu
 
     def _over_rows(self, points: Array, replicates: Array | None) -> Quadratic:
-        if self.seen is None:
+        if self.remembered is None:
             return self._summed(points, replicates)
-        if (key := points.tobytes()) not in self.seen:
-            self.seen[key] = self._summed(points, replicates)
-        return Quadratic(*(part.copy() for part in self.seen[key]))
+        if (key := points.tobytes()) not in self.remembered:
+            self.remembered[key] = self._summed(points, replicates)
+        return Quadratic(*(part.copy() for part in self.remembered[key]))
 
     def _summed(self, points: Array, replicates: Array | None) -> Quadratic:
         parts = map_chunks(partial(self._chunk, points, replicates), self.runs)
@@ -133,5 +133,5 @@ class Likelihood:
 def remembering(likelihood: Likelihood) -> Likelihood:
     """Return a likelihood of one replicate that never passes over its rows twice for the same point."""
     twin = copy.copy(likelihood)
-    vars(twin)["seen"] = {}
+    vars(twin)["remembered"] = {}
     return twin

@@ -21,7 +21,7 @@ from ..families.structures import MIXTURES
 if TYPE_CHECKING:
     from .record import FittedModel
 
-_CELLS_AT_ONCE = 16_384
+_CELLS_AT_ONCE = 50_000
 _AT_QUARTILES = np.log(-np.log([[0.75], [0.25]]))
 
 Direction = tuple[Callable[[float], Lifetimes], Array]
