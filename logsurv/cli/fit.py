@@ -123,8 +123,7 @@ def _worded(answers: _Answers, has_covariates: bool, of_cause: bool) -> Iterator
         kind, method = str(ratios.columns[0]).removesuffix("_ratio"), ratios.attrs["method"]
         method = "model-averaged" if method == "average" else method
         above = "a later failure from this cause" if of_cause and kind == "time" else _ABOVE_ONE[kind]
-        cells = ratio_table(ratios.rename(columns={ratios.columns[0]: "time_ratio"})).iloc[:, :3]
-        table = cells.set_axis([f"{kind.title()} ratio", "Lower", "Upper"], axis=1).rename_axis(None).to_string()
+        table = ratio_table(ratios).iloc[:, :3].rename_axis(None).to_string()
         yield f"{kind.title()} ratios, with 95% {method} intervals (above 1 is {above}):\n{table}"
     if (cure := answers.cure_fraction) is not None:
         yield f"Share who never fail{', for a typical subject' * has_covariates}: {_with_bounds(cure, '.1%')}"

@@ -135,6 +135,10 @@ def _report(command: argparse.ArgumentParser) -> None:
     _ranking(command)
     add = command.add_argument
     add("--model", help=f"{_MODELS} (default: the one that compare recommends)")
+    add("--view", choices=["reliability", "clinical"], help="default: reliability if under 5%% have failed")
+    add("--at", **_MANY, default=[], metavar="COL=VALUE", help="the subject or use condition whose figures to quote")
+    add("--times", **_MANY, type=_numbers, metavar="T", help="when to give survival or the fraction failed")
+    add("--horizons", **_MANY, type=_numbers, metavar="T", help="the further times over which to forecast failures")
     add("--by", metavar="COL", help="the covariate whose groups get their own curves")
     add("--title", help="default: from the file's name")
     add("--simulations", type=int, default=99, metavar="N", help="for the envelope; 0 leaves it out (default: 99)")
@@ -156,7 +160,7 @@ def _regression(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "file",
         metavar="FILE",
-        help=f"a text table, workbook, or Parquet, Stata, SPSS or SAS file; or a bundled set: {', '.join(BUNDLED)}",
+        help=f"a text table, workbook, Parquet, Stata, SPSS or SAS file, or folder of Parquet files; or a bundled set: {', '.join(BUNDLED)}",
     )
     _outcome(command)
     group = command.add_argument_group("covariates (default: every other column)")

@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from collections.abc import Hashable
+from itertools import chain
 from pathlib import Path
+from typing import Any
 
-from ..fitters.state import model_of
+import pandas as pd
+
+from ..data.errors import DataError, column_of
 from ..report.page import make_report
 from .console import Console, paragraph, show
-from .facts import facts_of, notes_of, outcome_of, ratio_facts
+from .facts import facts_of, notes_of, ratio_facts
 from .inputs import read_inputs
 from .models import is_average, named_model, named_models, workers
 from .output import show_json
+from .reading import column_and_value, match
 
 
 def run(options: Namespace, console: Console) -> None:
@@ -24,6 +30,9 @@ def run(options: Namespace, console: Console) -> None:
         model = (
             "average" if is_average(options.model) and inputs.censored_value is None else named_model(options, inputs)
         )
+    points: dict[str, Any] = {
+        flag: list(chain(*values)) for flag in ("times", "horizons") if (values := getattr(options, flag))
+    }
     console.progress(f"ranking {len(models)} models on {inputs.size}, then checking one")
     # The report's own doubts come back with it, and are printed once, below.
     with console.holding_warnings() as held:
@@ -38,24 +47,39 @@ def run(options: Namespace, console: Console) -> None:
             title=options.title or f"Survival report: {Path(options.file).name}",
             command=options.command_line,
             n_simulations=options.simulations,
+            view=options.view,
+            at=dict(_setting(text, inputs.df) for text in options.at),
+            notes=inputs.notes,
+            **points,
             **workers(options),
         )
     report.save(options.output)
-    own, outcome = notes_of(report.fit), outcome_of({None: model_of(report.fit)})
+    own = notes_of(report.fit)
     console.note(*(note for note in held if note not in own and note.kind != "verdict"))
     if options.json:
         console.note(*own)
-        reading = {"outcome": outcome, "findings": report.findings}
+        reading = {"outcome": report.outcome, "view": report.view, "findings": report.findings}
         doubts = {"caveats": report.caveats, "notes": console.notes}
         checks = {
             "envelope_p_value": report.envelope and report.envelope.p_value,
             "models": report.ranking.reset_index(),
         }
         facts = {"report": options.output, **facts_of(report.fit), **reading, **doubts}
-        show_json({**facts, **ratio_facts(report.time_ratios), **checks})
+        show_json({**facts, **ratio_facts(report.ratios), **checks})
         return
-    paragraph(f"Outcome: {outcome}")
+    paragraph(f"Outcome: {report.outcome}")
     show("")
     for finding in (*report.findings, *(note.worded("command") for note in own)):
         paragraph(finding, bullet=True)
     show(f"\nThe full report, with its caveats, is in {options.output}")
+
+
+def _setting(text: str, df: pd.DataFrame) -> tuple[Hashable, Any]:
+    name, value = column_and_value(text, "--at", df.columns)
+    column = column_of(df, match(name, df.columns))
+    if not pd.api.types.is_numeric_dtype(column) or pd.api.types.is_bool_dtype(column):
+        return column.name, match(value, column.dropna().unique().tolist())
+    try:
+        return column.name, float(value)
+    except ValueError:
+        raise DataError(f"--at needs a number for {column.name!r}, and not {value!r}.") from None
