@@ -160,7 +160,7 @@ def _regression(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "file",
         metavar="FILE",
-        help=f"a text table, workbook, Parquet, Stata, SPSS or SAS file, or folder of Parquet files; or a bundled set: {', '.join(BUNDLED)}",
+        help=f"a table in any common format, a folder of Parquet files, or a bundled set: {', '.join(BUNDLED)}",
     )
     _outcome(command)
     group = command.add_argument_group("covariates (default: every other column)")

@@ -31,9 +31,9 @@ def holds_dates(values: pd.Series) -> bool:
     """Tell whether a column holds dates, going by its type or else by its first values."""
     if values.dtype.kind == "M" or isinstance(values.dtype, pd.PeriodDtype):
         return True
-    first = values.iloc[:100].dropna() if values.iloc[:100].notna().any() else values.dropna().iloc[:100]
     if types.is_numeric_dtype(values):
         return False
+    first = values.iloc[:100].dropna() if values.iloc[:100].notna().any() else values.dropna().iloc[:100]
     return any(isinstance(value, datetime.date) or _DATE.match(str(value).strip().casefold()) for value in first)
 
 
@@ -71,7 +71,7 @@ def read_dates(values: pd.Series, order: str | None) -> tuple[Array, bool]:
     if isinstance(values.dtype, pd.PeriodDtype):
         values = values.dt.to_timestamp()
     if values.dtype.kind == "M":
-        zoned = values.dt.tz is not None
+        zoned = getattr(getattr(values.dtype, "pyarrow_dtype", values.dtype), "tz", None) is not None
         dates = (values.dt.tz_convert("UTC").dt.tz_localize(None) if zoned else values).astype("M8[us]").to_numpy()
         late = dates >= np.datetime64(str(_LAST_YEAR))
     else:

@@ -54,6 +54,7 @@ def test_spans_are_days_unless_told(spans):
     [
         DATED,
         DATED.assign(began=START.dt.date),
+        DATED.astype({"began": "date32[pyarrow]", "time": "timestamp[s][pyarrow]"}),
         DATED.assign(began=START.dt.tz_localize("UTC"), time=DATED.time.dt.tz_localize("UTC").dt.tz_convert("Japan")),
         *map(written, ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y %I:%M %p", "%d.%m.%Y", "%d%b%Y", "%B %d, %Y", "%d-%b-%y"]),
         written("%Y%m%d").astype({"began": int, "time": int}),
