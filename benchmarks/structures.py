@@ -131,3 +131,11 @@ def _censored(df, log_times, rng, share=0.35):
     log_ends = np.log(rng.exponential(size=len(df)))
     log_ends += np.quantile(np.minimum(log_times - log_ends, 1e3), 1 - share)
     return df.assign(time=np.exp(np.minimum(log_times, log_ends)), event=(log_times <= log_ends) * 1.0)
+
+
+def counted_rows(failures=25):
+    """Five rows for 50,000 units on test, of which some were found to have failed at four inspections."""
+    ends = np.array([0.0, 250, 500, 750, 1000, np.inf])
+    shares = np.diff(ends[:5] ** 1.5) / 1000**1.5
+    counts = np.round(failures * shares)
+    return pd.DataFrame({"lower": ends[:-1], "upper": ends[1:], "count": [*counts, 50_000 - counts.sum()]})

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from lifelines.exceptions import ConvergenceError, StatisticalWarning
-from scipy.special import ndtri
+from scipy.special import expit, ndtri
 
 from .._types import Array
 from ..caller import warn
@@ -20,14 +20,16 @@ from ..core.lifetimes import Lifetimes
 from ..core.problem import Problem
 from ..core.response import Response
 from ..core.search import Settings
-from ..data.limits import check_prediction_size
-from ..model.observation import as_individuals, individual_rows
+from ..data.limits import check_design_size, check_prediction_size
+from ..model.observation import Observation, as_individuals, individual_rows
 from ..model.protocol import Model
 from ..model.simulator import Simulator
+from ..model.tallies import draw_tallies, is_tallied
 from ..parallel import check_count, check_level, generator, run_replicates
 from .residuals import by_subject, canonical_kind, log_hazard_bounds, residuals
 
 _SURVIVAL_LEVELS = np.arange(0.01, 1, 0.02)
+_MOST_RANKS = 100_000
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,8 @@ class Envelope:
     table : DataFrame
         One row for each residual, smallest first, on the data's index. The columns are
         ``theoretical`` (a normal quantile), ``observed``, ``lower``, ``median``, ``upper``,
-        ``censored`` and ``outside``.
+        ``censored`` and ``outside``. Beyond 100,000 residuals the band is found at a spread of ranks, which
+        holds all near the ends, and interpolated; rows with large frequency weights then list only those ranks.
     p_value : float
         Of the global test that the model is right. It cannot be below ``1 / (n_simulations + 1)``.
     statistic : float
@@ -83,28 +86,37 @@ def simulate_envelope(
     check_level(level)
     training, rng = model.lead.trained(), generator(random_state)
     model.lead.refuse_if_undetermined("envelope")
-    rows = individual_rows(training.problem, model.lead.robust)
-    check_prediction_size(n_simulations, len(rows))
-    rows = rows[as_individuals(training.problem, rows).canonical_order()]
-    weights, fits = zip(*model.members, strict=True)
-    problems = [as_individuals(fit.trained().problem, rows) for fit in fits]
-    response, coefficients = problems[0].response, [fit.estimate.coefficients for fit in fits]
+    problem, fit_weights = training.problem, [weight for weight, _ in model.members]
+    if tallied := is_tallied(problem, model.lead.robust):
+        rows = problem.canonical_order()
+        problems = [fit.trained().problem.take(rows) for _, fit in model.members]
+    else:
+        rows = individual_rows(problem, model.lead.robust)
+        rows = rows[as_individuals(problem, rows).canonical_order()]
+        problems = [as_individuals(fit.trained().problem, rows) for _, fit in model.members]
+    response, coefficients = problems[0].response, [fit.estimate.coefficients for _, fit in model.members]
     if response.background is not None:
         warn("The envelope takes each subject's background hazard as constant over time.", StatisticalWarning)
+    n_residuals = int(response.total() if tallied else response.first_rows.sum())
+    ranks = _ranks(n_residuals)
+    check_prediction_size(n_simulations, len(ranks))
+    if tallied:
+        check_design_size(n_residuals if kind == "quantile" else int(response.total(response.failed)), problem.n_params)
 
-    fitted = mixed(weights, [problem.lifetimes(c) for problem, c in zip(problems, coefficients, strict=True)])
-    observed = residuals(kind, fitted, response, rng)
-    simulator = Simulator.of(weights, problems, coefficients, training.dataset.grid)
-    work = partial(_simulate_block, weights, problems, simulator, training.settings, kind)
-    blocks = run_replicates(work, n_simulations, len(rows), rng, n_jobs, progress, "Envelope")
+    fits = _Fits(fit_weights, problems, coefficients)
+    listed = ranks if tallied else np.arange(n_residuals)
+    ordered, order = (part[0] for part in fits.ordered(kind, listed, tallied, rng))
+    simulator = Simulator.of(fit_weights, problems, coefficients, training.dataset.grid)
+    work = partial(_simulate_block, fits, simulator, training.settings, kind, ranks, tallied)
+    size = _tallied_size(simulator.observation) if tallied else len(rows)
+    blocks = run_replicates(work, n_simulations, size, rng, n_jobs, progress, "Envelope")
     simulated, shares = (np.vstack(parts) for parts in zip(*blocks, strict=True))
     n_failed = count_failed_refits(n_simulations, len(simulated), "model")
 
-    order = np.argsort(observed, kind="stable")
-    ordered = observed[order]
-    lower, median, upper = np.quantile(simulated, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0, method="weibull")
+    band = np.quantile(simulated, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0, method="weibull")
+    lower, median, upper = band if len(listed) == len(ranks) else (np.interp(listed, ranks, line) for line in band)
     columns = {
-        "theoretical": ndtri((np.arange(len(order)) + 0.625) / (len(order) + 0.25)),
+        "theoretical": ndtri((listed + 0.625) / (n_residuals + 0.25)),
         "observed": ordered,
         "lower": lower,
         "median": median,
@@ -112,11 +124,62 @@ def simulate_envelope(
         "censored": ~by_subject(response).timed[order],
         "outside": (ordered < lower) | (ordered > upper),
     }
-    distances = _distances(np.vstack([_shares_below(fitted, response), shares]))
-    subjects = np.cumsum(training.problem.response.first_rows)[rows[response.first_rows]] - 1
+    distances = _distances(np.vstack([_shares_below(fits.lifetimes, response), shares]))
+    subjects = np.cumsum(problem.response.first_rows)[rows[response.first_rows]] - 1
     table = pd.DataFrame(columns, training.dataset.subject_index[subjects[order]])
     p_value = float(np.mean(distances >= distances[0]))
     return Envelope(table, p_value, float(distances[0]), kind, level, n_simulations, n_failed)
+
+
+@dataclass(frozen=True)
+class _Fits:
+    """The weighted members of a model, fitted to one response or to each of its replicates."""
+
+    weights: Sequence[float]
+    problems: Sequence[Problem]
+    coefficients: Sequence[Array]
+
+    @cached_property
+    def lifetimes(self) -> Lifetimes:
+        return mixed(self.weights, [p.lifetimes(c) for p, c in zip(self.problems, self.coefficients, strict=True)])
+
+    def ordered(self, kind: str, ranks: Array, tallied: bool, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Return the residuals of the given ranks, and whose they are: replicates by ranks. NaN marks a failure."""
+        response = self.problems[0].response
+        if tallied and kind == "quantile":
+            each = [self._randomised(number, ranks, rng) for number in range(response.n_replicates)]
+            return np.vstack([values for values, _ in each]), np.vstack([order for _, order in each])
+        values = np.atleast_2d(residuals(kind, self.lifetimes, response, rng))
+        order = np.argsort(values, axis=1, kind="stable")
+        if tallied:
+            passed = np.cumsum(np.take_along_axis(np.atleast_2d(response.weights), order, axis=1), axis=1)
+            ranks = np.array([np.searchsorted(counts, ranks, "right") for counts in passed])
+        order = np.take_along_axis(order, np.atleast_2d(ranks), axis=1)
+        return np.take_along_axis(values, order, axis=1), order
+
+    def _randomised(self, number: int, ranks: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Each individual has a quantile residual of its own, so here one replicate's rows are expanded."""
+        response = self.problems[0].response.replicate(number)
+        rows = np.repeat(np.arange(len(response)), response.weights.astype(int))
+        problems = [replace(problem, response=response).take(rows) for problem in self.problems]
+        fits = _Fits(self.weights, problems, [np.atleast_2d(c)[number] for c in self.coefficients])
+        values, order = fits.ordered("quantile", ranks, False, rng)
+        return values, rows[order]
+
+
+def _ranks(count: int) -> Array:
+    """Return the ranks at which the band is found: all, or a spread that takes in every one near the ends."""
+    if count <= _MOST_RANKS:
+        return np.arange(count)
+    reach = np.log(2 * count)
+    return np.unique((count * expit(np.linspace(-reach, reach, _MOST_RANKS // 5))).astype(np.int64))
+
+
+def _tallied_size(observation: Observation) -> int:
+    """Return about how many rows a tallied replicate costs as much as."""
+    response = observation.response
+    events = response.total(response.exact) if observation.grid is None else 0
+    return int(len(response) + events + response.total(response.failed) / 100)
 
 
 def count_failed_refits(n_asked: int, n_refitted: int, noun: str) -> int:
@@ -130,26 +193,24 @@ def count_failed_refits(n_asked: int, n_refitted: int, noun: str) -> int:
 
 
 def _simulate_block(
-    weights: Sequence[float],
-    problems: Sequence[Problem],
+    fits: _Fits,
     simulator: Simulator,
     settings: Settings,
     kind: str,
+    ranks: Array,
+    tallied: bool,
     size: int,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
     """Return the ordered residuals, and `_shares_below`, of the replicates that could be refitted."""
-    response = simulator.draw(size, rng)
-    members, converged = [], np.ones(size, dtype=bool)
-    for problem in problems:
-        problem = replace(problem, response=response)
-        estimates = fit_replicates(problem, settings=settings)
-        members.append(problem.lifetimes(np.array([estimate.coefficients for estimate in estimates])))
-        converged &= [estimate.status != "failed" and not estimate.undetermined for estimate in estimates]
-    refitted = mixed(weights, members)
-    ordered = np.sort(residuals(kind, refitted, response, rng), axis=1)
+    rows, response = draw_tallies(simulator, size, rng) if tallied else (slice(None), simulator.draw(size, rng))
+    problems = [replace(problem.take(rows), response=response) for problem in fits.problems]
+    estimates = [fit_replicates(problem, settings=settings) for problem in problems]
+    converged = np.all([[e.status != "failed" and not e.undetermined for e in each] for each in estimates], axis=0)
+    refits = _Fits(fits.weights, problems, [np.array([e.coefficients for e in each]) for each in estimates])
+    ordered = refits.ordered(kind, ranks, tallied, rng)[0]
     usable = converged & response.failed.any(axis=1) & ~np.isnan(ordered).any(axis=1)
-    return ordered[usable], _shares_below(refitted, response)[usable]
+    return ordered[usable], _shares_below(refits.lifetimes, response)[usable]
 
 
 def _shares_below(lifetimes: Lifetimes, response: Response) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -55,15 +56,27 @@ class Observation:
         left = response.left_censored
         # On the scale 1 / t, left censoring is right censoring.
         self.first = _Limit.estimate(1 / np.maximum(np.where(left, upper, lower), 1e-300), left, None, response.weight)
-        timed = failed & ~left
-        order = np.argsort(lower[timed] + upper[timed])
-        self.timed_lower, self.timed_upper = lower[timed][order], upper[timed][order]
-        self.own_interval = timed & ~response.exact
+        self.timed_lower, self.timed_upper = _timed_bounds(response)
+        self.own_interval = failed & ~left & ~response.exact
 
     def simulate(self, lifetimes: Lifetimes, size: int, rng: np.random.Generator) -> Response:
         """Return `size` replicates of the response."""
-        response = self.response
-        times = np.maximum(self._lifetimes(lifetimes, size, rng), np.finfo(float).tiny)
+        return self.observe(self._lifetimes(lifetimes, size, rng), rng)
+
+    def individuals(self, rows: Array) -> Observation:
+        """Return the observation of individuals from the given rows, whose weights are frequencies."""
+        part, response = copy.copy(self), self.response
+        part.response, part.own_interval = replace(response.take(rows), weight=None), self.own_interval[rows]
+        part.first, part.last = (
+            replace(k, reached=k.reached[rows], seen=k.seen[rows]) for k in (self.first, self.last)
+        )
+        copies = np.minimum(response.weights, _NEIGHBOURS).astype(int)
+        part.timed_lower, part.timed_upper = _timed_bounds(response.take(np.repeat(np.arange(len(response)), copies)))
+        return part
+
+    def observe(self, times: Array, rng: np.random.Generator) -> Response:
+        """Return what would have been recorded of some lifetimes, which are replicates by rows."""
+        response, size, times = self.response, len(times), np.maximum(times, np.finfo(float).tiny)
         if response.begin is not None:
             return self._along_paths(times, rng)
         if len(self.timed_lower):
@@ -126,6 +139,14 @@ class Observation:
         lower, upper = np.where(gridded, lower, times), np.where(gridded, lower + width, times)
         own = self.own_interval & (times > self.response.lower) & (times <= self.response.upper)
         return np.where(own, self.response.lower, lower), np.where(own, self.response.upper, upper)
+
+
+def _timed_bounds(response: Response) -> tuple[Array, Array]:
+    """Return the bounds of the events that are not left-censored, in the order of their midpoints."""
+    timed = response.failed & ~response.left_censored
+    lower, upper = response.lower[timed], response.upper[timed]
+    order = np.argsort(lower + upper)
+    return lower[order], upper[order]
 
 
 def individual_rows(problem: Problem, sampling_weights: bool) -> Array:

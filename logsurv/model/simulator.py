@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -20,9 +21,9 @@ from .observation import Observation
 
 @dataclass(frozen=True)
 class Simulator:
-    """Lifetimes and the way they were observed. `real` is the response whose form the replicates take."""
+    """Weighted fits and the way their rows were observed. `real` is the response whose form the replicates take."""
 
-    lifetimes: Lifetimes
+    members: Sequence[tuple[float, Problem, Array]]
     observation: Observation
     real: Response
 
@@ -44,12 +45,26 @@ class Simulator:
             response = candidates[int(np.nanargmax(heights))]
             problems = [replace(problem, response=response) for problem in problems]
             coefficients = [fit(problem, c).coefficients for problem, c in zip(problems, coefficients, strict=True)]
-        lifetimes = [problem.lifetimes(c) for problem, c in zip(problems, coefficients, strict=True)]
-        return cls(mixed(weights, lifetimes), Observation(response), real)
+        return cls(list(zip(weights, problems, coefficients, strict=True)), Observation(response), real)
+
+    @cached_property
+    def lifetimes(self) -> Lifetimes:
+        """Each row's distribution."""
+        return mixed(
+            [weight for weight, _, _ in self.members], [problem.lifetimes(c) for _, problem, c in self.members]
+        )
 
     def draw(self, size: int, rng: np.random.Generator) -> Response:
         """Return `size` replicates of the response."""
-        response = self.observation.simulate(self.lifetimes, size, rng)
+        return self.as_real(self.observation.simulate(self.lifetimes, size, rng))
+
+    def individuals(self, rows: Array) -> Simulator:
+        """Return the simulator of individuals from the given rows, whose weights are frequencies."""
+        members = [(weight, problem.take(rows), c) for weight, problem, c in self.members]
+        return Simulator(members, self.observation.individuals(rows), self.real.take(rows))
+
+    def as_real(self, response: Response) -> Response:
+        """Return a simulated response as the real one was read."""
         if response.grid is not None and self.real.grid is None:
             return replace(response.as_recorded(), entry=self.real.entry)
         return response
