@@ -6,6 +6,7 @@ The files take 45 bytes a row in the temporary folder, and are deleted at the en
 """
 
 import argparse
+import os
 import re
 import shutil
 import tempfile
@@ -14,6 +15,7 @@ import time
 import warnings
 from pathlib import Path
 
+import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -30,13 +32,13 @@ BYTES_PER_ROW = 4 * (len(COVARIATES) + 1) + 1
 
 
 def write_files(folder, n_rows, per_file):
-    """Write LNGEFW lifetimes, of which about 30% are censored."""
+    """Write LNGEFW lifetimes, some of them censored."""
     law = LNGEFWFitter._family.law
     for number, first in enumerate(range(0, n_rows, per_file)):
         rng, n = np.random.default_rng(number), min(per_file, n_rows - first)
         x = rng.standard_normal((len(COVARIATES), n), dtype=np.float32)
         times = np.exp(2 + SLOPES @ x + 0.6 * law.quantile(np.log(rng.exponential(size=n)), list(SHAPES)))
-        ends = rng.exponential(100, n)
+        ends = rng.exponential(20, n)
         outcome = {"time": np.minimum(times, ends).astype(np.float32), "event": times < ends}
         df = pd.DataFrame(dict(zip(COVARIATES, x, strict=True)) | outcome)
         df.to_parquet(folder / f"part.{number}.parquet", compression=None, use_dictionary=False)
@@ -70,8 +72,6 @@ class Meter:
 
 
 def worker_ids(client):
-    import os
-
     return sorted(client.run(os.getpid).values())
 
 
@@ -107,6 +107,7 @@ def main():
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--memory", type=float, default=1.0, help="the cap on each worker, in GB")
     parser.add_argument("--models", nargs="+", default=["Weibull", "LNGEFW"])
+    parser.add_argument("--trim", action="store_true", help="keep Dask's default of freeing memory at every chance")
     options = parser.parse_args()
     if shutil.disk_usage(tempfile.gettempdir()).free < 2 * BYTES_PER_ROW * options.rows:
         parser.error("there is too little room in the temporary folder")
@@ -119,6 +120,8 @@ def main():
         "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False},
     }
     size = {"n_workers": options.workers, "threads_per_worker": 1, "memory_limit": int(options.memory * 1e9)}
+    if not options.trim:
+        dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None})
     with tempfile.TemporaryDirectory() as folder:
         write_files(Path(folder), options.rows, options.rows_per_file)
         with LocalCluster(**local, **size) as cluster, Client(cluster) as client:

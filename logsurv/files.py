@@ -5,17 +5,19 @@ from __future__ import annotations
 import os
 import secrets
 import shutil
+from collections.abc import Iterable
 from pathlib import Path
 
 PathLike = str | os.PathLike[str]
 
 
-def write_atomically(path: PathLike, text: str) -> None:
+def write_atomically(path: PathLike, text: str | Iterable[str]) -> None:
     """Write UTF-8 text beside `path` and move it into place, so that a failure leaves any old file as it was."""
-    given = Path(path)
+    given, pieces = Path(path), [text] if isinstance(text, str) else text
     if given.exists() and not given.is_file():
         # A device or a pipe must be written to, never replaced. A folder raises here.
-        given.write_text(text, encoding="utf-8")
+        with given.open("w", encoding="utf-8") as stream:
+            stream.writelines(pieces)
         return
     target = given.resolve()
     if not target.parent.is_dir():
@@ -25,7 +27,7 @@ def write_atomically(path: PathLike, text: str) -> None:
         with draft.open("x", encoding="utf-8", newline="") as stream:
             if target.exists():
                 shutil.copymode(target, draft)
-            stream.write(text)
+            stream.writelines(pieces)
             stream.flush()
             os.fsync(stream.fileno())
         os.replace(draft, target)

@@ -59,6 +59,8 @@ def ratio_facts(ratios: pd.DataFrame | None) -> dict[str, Any]:
 
 def outcome_of(models: Mapping[Any, Model]) -> str:
     """Say how the outcome was read, from one model under None or from one for each cause."""
+    if None in models and "outcome" in (known := models[None].lead.known):
+        return str(known["outcome"].worded("command"))
     datasets = {cause: model.dataset for cause, model in models.items()}
     if None in datasets:
         return describe_outcome(datasets[None]).worded("command")

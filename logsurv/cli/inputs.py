@@ -13,10 +13,13 @@ import pandas as pd
 from ..data.durations import split_marks
 from ..data.errors import DataError, column_of, listing, suggestion
 from ..data.expressions import expressions, parse
+from ..data.frames import is_partitioned
 from ..data.request import Request
 from ..messages import Note
+from ..model.record import IN_MEMORY
 from ..parallel import check_count
 from .console import Console
+from .folder import with_categories
 from .reading import column_and_value, is_bundled, match, read_file
 
 _COLUMN_FLAGS = (
@@ -48,7 +51,7 @@ class Inputs:
     @property
     def size(self) -> str:
         """How much there is to fit, for the progress line."""
-        return f"{len(self.df):,} rows"
+        return f"{self.df.npartitions:,} partitions" if is_partitioned(self.df) else f"{len(self.df):,} rows"
 
 
 def read_inputs(options: Namespace, console: Console) -> Inputs:
@@ -58,6 +61,9 @@ def read_inputs(options: Namespace, console: Console) -> Inputs:
         raise DataError("--jobs must be 1 or more, or -1 for one a core.")
     censoring = options.censoring or ("right" if options.lower is None and options.upper is None else "interval")
     table = read_file(options)
+    if (in_parts := is_partitioned(table.df)) and (options.command == "report" or options.cause is not None):
+        what = "A report" if options.command == "report" else "--cause"
+        raise DataError(f"{what} needs all the rows at once, so it takes no folder.", IN_MEMORY)
     flags = {flag: name for flag in _COLUMN_FLAGS if (name := getattr(options, flag)) is not None}
     if is_bundled(options.file) and censoring != "interval":
         flags = _usual_flags(table.df.columns, flags) | flags
@@ -81,7 +87,8 @@ def read_inputs(options: Namespace, console: Console) -> Inputs:
     for name in listed:
         column_of(table.df, name)
 
-    df = df.astype(dict.fromkeys([*options.categorical, *references], "category"))
+    categories = [*options.categorical, *references]
+    df = with_categories(df, categories) if in_parts else df.astype(dict.fromkeys(categories, "category"))
     for name, level in references.items():
         if name not in used or (name in roles.values() and name not in in_formulas):
             raise DataError(f"--reference names {name!r}, which is not among the covariates.")
@@ -151,6 +158,8 @@ def _reference_first(values: pd.Series, level: str) -> list[Any]:
 def _shows_no_censoring(df: pd.DataFrame, roles: Mapping[str, Hashable]) -> bool:
     if {"event_col", "follow_up_col"} & set(roles):
         return False
+    if is_partitioned(df):
+        return "duration_col" not in roles or df[roles["duration_col"]].dtype.kind != "O"
     return "duration_col" not in roles or split_marks(df[roles["duration_col"]])[1] is None
 
 

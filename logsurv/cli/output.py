@@ -6,7 +6,7 @@ import csv
 import json
 import math
 from argparse import Namespace
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -30,17 +30,21 @@ def show_json(content: Any) -> None:
     print(json.dumps(_plain(content), indent=2, allow_nan=False))
 
 
-def write_csv(table: pd.DataFrame, path: str) -> None:
-    """Write a table. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+def write_csv(table: pd.DataFrame | Iterable[pd.DataFrame], path: str) -> None:
+    """Write a table, whole or in parts. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    parts = [table] if isinstance(table, pd.DataFrame) else table
+    write_atomically(path, (_csv_text(part, first=not number) for number, part in enumerate(parts)))
 
+
+def _csv_text(table: pd.DataFrame, first: bool) -> str:
     def as_text(cell: Any) -> Any:
         return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS) else cell
 
     columns = [column if pd.api.types.is_numeric_dtype(column) else column.map(as_text) for _, column in table.items()]
     safe = pd.concat(columns, axis=1).rename(columns=as_text)
-    text = safe.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    text = safe.to_csv(index=False, header=first, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     # Excel reads UTF-8 only after a byte-order mark.
-    write_atomically(path, text if text.isascii() else "\ufeff" + text)
+    return text if text.isascii() or not first else "\ufeff" + text
 
 
 def check_outputs(options: Namespace) -> None:

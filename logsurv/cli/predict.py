@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 from itertools import chain
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,10 @@ from ..inference.competing import CAUSE_QUANTITIES
 from ..messages import Note
 from .console import Console, show
 from .facts import by_cause, name_of, notes_of
+from .folder import parts_of
 from .options import QUANTITIES
 from .output import show_json, stacked, write_csv
-from .reading import match
+from .reading import is_bundled, match, read_file
 from .subjects import Subjects, read_life_table, read_subjects
 
 _NET = "These predictions are net: they leave out death from other causes."
@@ -48,14 +50,23 @@ def run(options: Namespace, console: Console) -> None:
             raise DataError("--within-groups needs a single model that was fitted with --frailty.")
         further[roles.frailty_col] = Column(roles.frailty_col, tuple(fit.frailties_.index))
         fit = fit.within_groups()
-    subjects = read_subjects(options, recipes, further, console)
-    if competing:
-        table = _of_causes(fit, quantity, points, subjects, options, console)
-    else:
-        table = _of_lifetimes(fit, quantity, points, subjects)
-    table = _labelled(table, quantity, subjects, options)
-    if roles.time_unit is not None and quantity != "cure":
-        table["time_unit"] = roles.time_unit
+
+    def predicted(part: pd.DataFrame | None = None) -> pd.DataFrame:
+        subjects = read_subjects(options, recipes, further, console, part)
+        if competing:
+            table = _of_causes(fit, quantity, points, subjects, options, console)
+        else:
+            table = _of_lifetimes(fit, quantity, points, subjects)
+        table = _labelled(table, quantity, subjects, options)
+        return table if roles.time_unit is None or quantity == "cure" else table.assign(time_unit=roles.time_unit)
+
+    if options.file is not None and not is_bundled(options.file) and Path(options.file).is_dir():
+        if options.output is None or options.json:
+            raise DataError("Predictions for a folder go to a file.", "Give --output, and no --json.")
+        write_csv(map(predicted, parts_of(read_file(options).df)), options.output)
+        console.progress(f"wrote the predictions to {options.output}")
+        return
+    table = predicted()
     if options.output is not None:
         write_csv(table, options.output)
         console.progress(f"wrote {len(table):,} predictions to {options.output}")

@@ -14,6 +14,7 @@ from .. import datasets
 from ..data.errors import DataError, suggestion
 from ..messages import Note
 from ..reading.table import read_with_notes
+from .folder import read_folder
 from .options import BUNDLED
 
 _FLAGS = ("sheet", "encoding", "delimiter", "decimal", "header_row", "na_values", "keep_case", "names")
@@ -46,6 +47,8 @@ def read_file(options: Namespace, as_text: Sequence[str] = ()) -> Table:
         df = getattr(datasets, f"load_{options.file}")()
         return Table(df.set_axis(df.index + 1))
     flags = {flag: getattr(options, flag) for flag in _FLAGS}
+    if Path(options.file).is_dir():
+        return Table(read_folder(Path(options.file), flags | {"text_columns": options.text_columns}))
     return read_path(options.file, text_columns=[*options.text_columns, *as_text], **flags)
 
 

@@ -31,9 +31,13 @@ class Subjects:
 
 
 def read_subjects(
-    options: Namespace, recipes: Sequence[Recipe], further: Mapping[Hashable, Column], console: Console
+    options: Namespace,
+    recipes: Sequence[Recipe],
+    further: Mapping[Hashable, Column],
+    console: Console,
+    part: pd.DataFrame | None = None,
 ) -> Subjects:
-    """Read FILE. `further` holds the columns that are needed beyond the covariates."""
+    """Read FILE, or take a `part` of a folder. `further` holds the columns that are needed beyond the covariates."""
     roles = recipes[0].roles
     columns = {**further, **{name: column for recipe in recipes for name, column in recipe.columns.items()}}
     needed = [*columns, *[roles.offset_col] * (roles.offset_col is not None)]
@@ -44,7 +48,8 @@ def read_subjects(
     # A column that the model also uses has to be read twice: as its values, and as text.
     twice = options.id is not None and match(options.id, used) in used
     as_text = [options.id] * (options.id is not None and not twice)
-    table = Table(pd.DataFrame(index=[1])) if options.file is None else read_file(options, as_text)
+    part = pd.DataFrame(index=[1]) if options.file is None else part
+    table = read_file(options, as_text) if part is None else Table(part)
     table = table.respelled([*used, *as_text])
     console.note(*table.notes_on([*used, *as_text]))
     df = table.df.rename_axis("row")
@@ -55,13 +60,17 @@ def read_subjects(
 
     ids = None
     if options.id is not None:
-        ids = column_of(read_file(options, [options.id]).respelled([options.id]).df if twice else df, options.id)
+        ids = column_of(
+            read_file(options, [options.id]).respelled([options.id]).df if twice and part is None else df, options.id
+        )
         ids = ids.astype(object).map(str, na_action="ignore")
     after = _survived(df, options.conditional_after, roles)
     if not path or not set(path[1:]) <= set(df.columns):
         if path and set(path[1:]) & set(df.columns) - set(columns):
             raise DataError(f"A path needs both {path[1]!r} and {path[2]!r}. For constant covariates give neither.")
         return Subjects(df, "row", ids, after)
+    if part is not None:
+        raise DataError("A subject's start-stop rows are needed all at once, so they must be in one file.")
     if roles.id_col not in df:
         df[roles.id_col] = 1
     ids, after = (_by_subject(v, df[roles.id_col]) if isinstance(v, pd.Series) else v for v in (ids, after))

@@ -24,7 +24,11 @@ class Partitions:
     """The partitions of a frame. `work` gets each that has rows, with its number, and may return None."""
 
     def __init__(self, frame: Any) -> None:
-        self.parts, self.labels_tell = frame.to_delayed(), bool(frame.known_divisions)
+        import dask
+
+        # Tuning would join partitions, and the numbers in errors would no longer be the user's.
+        with dask.config.set({"optimization.tune.active": False}):
+            self.parts, self.labels_tell = frame.to_delayed(), bool(frame.known_divisions)
         self.n_passes, self.n_rows = 0, -1
 
     def reduce(self, work: Work, merge: Callable[[list[Any]], Any] | None = None) -> Any:

@@ -77,5 +77,5 @@ def _about_sample(found: Survey) -> Note:
         SAMPLED,
         f"The estimates, errors and likelihoods are those of all {found.counts.n_rows:,} rows, read in "
         f"{partitions.n_passes} passes. The concordance, the typical subject, the default times and the checks on "
-        f"rounding and cure come from a sample of {len(found.sample.rows):,}.",
+        f"rounding, cure and splines come from a sample of {len(found.sample.rows):,}.",
     )
