@@ -35,7 +35,7 @@ def one_run(rounding, reading, n, seed, compared):
     df, options = monthly(rounding, n, seed), {"resolution": 1, "rounding": rounding}
     if reading != "stated":
         df, options = ZEROS[rounding][reading](df), {}
-    envelope = WeibullAFTFitter().fit(df, "time", "event", **options).residual_envelope(39, seed, progress=False)
+    envelope = WeibullAFTFitter().fit(df, "time", "event", **options).residual_envelope(19, seed, progress=False)
     if not compared:
         return [np.nan] * 3 + [envelope.p_value <= 0.05]
     table = compare(df, "time", "event", progress=False, **options)
@@ -45,8 +45,8 @@ def one_run(rounding, reading, n, seed, compared):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=200, help="data sets for the envelope")
-    parser.add_argument("--comparisons", type=int, default=40, help="how many of them are also ranked")
+    parser.add_argument("--runs", type=int, default=300, help="data sets for the envelope")
+    parser.add_argument("--comparisons", type=int, default=30, help="how many of them are also ranked")
     parser.add_argument("--rows", type=int, default=1000)
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()

@@ -25,7 +25,7 @@ from .subjects import Parameter, Subjects
 _PLACES = logit([0.002, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 0.998]) / np.log(9)
 _TOTAL_WEIGHT = 2.0
 _FEWEST_SHAPES = 3
-_MOST_SUBJECTS = 1500
+_MOST_SUBJECTS = 1000
 _LARGEST_LOG_SPREAD = 12.0
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -117,18 +118,28 @@ class AllCauseLifetimes(Lifetimes):
     after: Any = 0.0
 
     def log_hazard_gathered(self, ages: Any) -> Array:
-        lengths = np.diff(self.edges, axis=0, append=np.inf)
+        edge, rate, before = self._piece(ages)
         with np.errstate(all="ignore"):
-            pieces = zip(self.edges, lengths, self.rates, strict=True)
-            gathered = sum(np.where(rate > 0, rate * np.clip(ages - edge, 0, size), 0) for edge, size, rate in pieces)
+            gathered = before + np.where(rate > 0, rate * (ages - edge), 0.0)
             return np.logaddexp(self.net.log_hazard_gathered(ages), np.log(gathered))
 
     def log_hazard_rate(self, ages: Any) -> Array:
-        current = self.rates[0]
-        for edge, rate in zip(self.edges, self.rates, strict=True):
-            current = np.where(ages >= edge, rate, current)
         with np.errstate(all="ignore"):
-            return np.logaddexp(self.net.log_hazard_rate(ages), np.log(current))
+            return np.logaddexp(self.net.log_hazard_rate(ages), np.log(self._piece(ages)[1]))
+
+    def _piece(self, ages: Any) -> Array:
+        """Return the edge, the rate and the hazard gathered before it, of the piece that holds each age."""
+        subjects, last = np.arange(self.edges.shape[1]), len(self.edges) - 1
+        piece = np.zeros(np.broadcast_shapes(np.shape(ages), subjects.shape), dtype=int)
+        for power in reversed(range(last.bit_length())):
+            further = np.minimum(piece + 2**power, last)
+            piece = np.where(self.edges[further, subjects] <= ages, further, piece)
+        return self._table[:, piece, subjects]
+
+    @cached_property
+    def _table(self) -> Array:
+        gathered = np.cumsum(np.diff(self.edges, axis=0) * self.rates[:-1], axis=0)
+        return np.array([self.edges, self.rates, np.vstack([0 * self.rates[:1], gathered])])
 
     def kinks(self) -> list[Any]:
         return [*self.net.kinks(), *self.edges[1:]]
@@ -165,7 +176,7 @@ class TruncatedLifetimes(Lifetimes):
 def as_observed(lifetimes: Lifetimes, response: Response) -> Lifetimes:
     """Return the lifetimes that a study could see. A row's background hazard is taken as constant."""
     if response.background is not None:
-        return AllCauseLifetimes(lifetimes, np.zeros((1, 1)), response.background[None])
+        return AllCauseLifetimes(lifetimes, np.zeros((1, len(response))), response.background[None])
     return lifetimes if response.latest is None else TruncatedLifetimes(lifetimes, response.latest)
 
 
