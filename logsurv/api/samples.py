@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from lifelines.exceptions import ConvergenceError
 
@@ -15,17 +13,13 @@ from ..caller import warn_of
 from ..comparison.ranking import rank
 from ..comparison.table import Rules
 from ..core.values import row_log_likelihoods
-from ..data.dataset import Dataset, prepare
-from ..data.errors import DataError, listing
-from ..data.frames import as_column
-from ..data.request import Request
-from ..data.roles import Roles
+from ..data.errors import listing
 from ..distributions.registry import PAPER_LAWS, LifetimeLaw, lifetime_law, spelling
 from ..fitters.distribution_fit import DistributionFit
 from ..inference.bayes import sample_chains
 from ..inference.posterior import Posterior
 from ..inference.quantities import Quantities
-from ..messages import Note, Option, Part
+from ..messages import Note, Part
 from ..model.family import Family
 from ..model.notes import notes_on
 from ..model.record import FittedModel
@@ -33,13 +27,10 @@ from ..model.training import Specification
 from ..parallel import generator
 from ..samples.estimators import checked_method, estimate_replicates
 from ..samples.goodness import STATISTICS, statistics
-from ..samples.ordered import Ordered
+from ..samples.ordered import Ordered, complication
 from .compare import warn_about
+from .sample_input import read_sample, sample_frame, sample_request, without_options
 
-_REMEDIES = {
-    "missing": "Fill them in, or leave those rows out.",
-    "event_value": "Code it 1 for an event and 0 for censoring.",
-}
 _PLAIN_LAWS = ("Weibull", "LogNormal", "LogLogistic", "Frechet", "Gompertz", "Exponential")
 
 
@@ -56,6 +47,9 @@ def fit_distribution(
     progress: bool | None = None,
     resolution: float | None = None,
     rounding: str | None = None,
+    weights: Any = None,
+    entry: Any = None,
+    upper: Any = None,
 ) -> DistributionFit:
     """Fit a law to one sample of lifetimes.
 
@@ -77,6 +71,13 @@ def fit_distribution(
         For "bayes", as in `AFTFitter.sample_posterior`.
     resolution, rounding
         As in `AFTFitter.fit`. Methods that use no likelihood put each event in the middle of its range.
+    weights : array_like, optional
+        How many units each time stands for.
+    entry : array_like, optional
+        The age at which each unit came under observation.
+    upper : array_like, optional
+        Upper bounds, which make `times` the lower bounds, as in `AFTFitter.fit_interval_censoring`.
+        This and the two above need "mle" or "bayes".
 
     Returns
     -------
@@ -85,8 +86,14 @@ def fit_distribution(
     law, method = lifetime_law(law), checked_method(method)
     if method != "bayes" and (priors is not None or n_steps is not None):
         raise ValueError("priors and n_steps belong to method='bayes'.")
-    request = _request(resolution, rounding)
-    model, posterior = Specification(Family(law.law), guard=guard).train(_read(times, events, request), request), None
+    frame = sample_frame(times, events, weights=weights, entry=entry, upper=upper)
+    request = sample_request(frame, resolution, rounding)
+    dataset = read_sample(frame, request)
+    if method not in ("mle", "bayes") and (reason := complication(dataset.response)):
+        raise ValueError(
+            f"method={method!r} rests on the order of single times, so it cannot take {reason}. Use 'mle'."
+        )
+    model, posterior = Specification(Family(law.law), guard=guard).train(dataset, request), None
     if method == "bayes":
         model, posterior = _bayesian(law, model, priors, n_steps, random_state, progress)
     elif method != "mle":
@@ -116,7 +123,8 @@ def fit_statistics(distribution: Any, times: Any, events: Any = None) -> pd.Seri
         Kolmogorov-Smirnov ("KS"), Cramér-von Mises ("CvM") and Anderson-Darling ("AD"), then the last two
         in Chen and Balakrishnan's form ("W*" and "A*").
     """
-    sample = Ordered.of(_read(times, events, _request()).response)
+    frame = sample_frame(times, events)
+    sample = Ordered.of(read_sample(frame, sample_request(frame)).response)
     return pd.Series(
         statistics(sample, distribution.logcdf(sample.times), distribution.logsf(sample.times))[0], STATISTICS
     )
@@ -135,12 +143,15 @@ def compare_distributions(
     progress: bool | None = None,
     resolution: float | None = None,
     rounding: str | None = None,
+    weights: Any = None,
+    entry: Any = None,
+    upper: Any = None,
 ) -> pd.DataFrame:
     """Fit several laws to one sample by maximum likelihood, and rank them.
 
     Parameters
     ----------
-    times, events, guard, resolution, rounding
+    times, events, guard, resolution, rounding, weights, entry, upper
         As in `fit_distribution`.
     laws : list, optional
         By default the five papers' laws, Weibull, lognormal, log-logistic, Fréchet, Gompertz and exponential.
@@ -152,19 +163,20 @@ def compare_distributions(
     Returns
     -------
     DataFrame
-        The table of `compare`, with the columns of `fit_statistics`.
+        The table of `compare`, with the columns of `fit_statistics` unless there are intervals or delayed entry.
     """
     laws = (*PAPER_LAWS, *_PLAIN_LAWS) if laws is None else laws if pd.api.types.is_list_like(laws) else [laws]
     named = {spelling(law) if isinstance(law, str) else lifetime_law(law).name: lifetime_law(law) for law in laws}
     candidates = {name: Specification(Family(law.law), guard=guard) for name, law in named.items()}
     options: dict[str, Any] = {"random_state": generator(random_state), "n_jobs": n_jobs, "progress": progress}
-    with _without_options():
-        ranking = rank(candidates, _frame(times, events), _request(resolution, rounding), Rules(criterion, **options))
+    frame = sample_frame(times, events, weights=weights, entry=entry, upper=upper)
+    with without_options():
+        ranking = rank(candidates, frame, sample_request(frame, resolution, rounding), Rules(criterion, **options))
     warn_about(ranking)
     table, rows = ranking.table, {}
     for name in table.index[table["status"] != "failed"]:
         fit = DistributionFit(named[name], "mle", ranking.fits[name], None)
-        rows[name] = dict(fit.statistics)
+        rows[name] = {} if complication(ranking.fits[name].dataset.response, False) else dict(fit.statistics)
         if n_simulations:
             rows[name] |= dict(fit.goodness_of_fit(n_simulations, **options)["p_value"].add_prefix("p_"))
     for column, values in pd.DataFrame(rows).T.items():
@@ -181,50 +193,12 @@ def _simpler_law(name: str) -> Part:
     return f"Try the simpler {name} law, or rank the laws with compare_distributions()."
 
 
-def _request(resolution: float | None = None, rounding: str | None = None) -> Request:
-    return Request(Roles("right", "times", "events", resolution=resolution, rounding=rounding))
-
-
-def _frame(times: Any, events: Any) -> pd.DataFrame:
-    times, events = as_column(times), as_column(events)
-    for name, values in (("times", times), ("events", times if events is None else events)):
-        if np.ndim(values) != 1:
-            raise DataError(
-                f"{name} must be one column of values, such as df['time'], but has shape {np.shape(values)}."
-            )
-    frame = pd.Series(times).rename("times").to_frame()
-    if events is not None and len(events) != len(frame):
-        raise DataError(
-            f"There are {len(frame):,} times and {len(events):,} events. Give one event flag for each time."
-        )
-    frame["events"] = True if events is None else pd.Series(events).array
-    return frame
-
-
-def _read(times: Any, events: Any, request: Request) -> Dataset:
-    with _without_options():
-        return prepare(_frame(times, events), request)
-
-
-@contextmanager
-def _without_options() -> Iterator[None]:
-    """Give other remedies where the fitters' name an argument that these functions lack."""
-    try:
-        yield
-    except DataError as error:
-        named = {part.name for part in error.note.remedy if isinstance(part, Option)}
-        for name, remedy in _REMEDIES.items():
-            if name in named:
-                raise DataError(error.note.problem, remedy, kind=error.note.kind) from None
-        raise
-
-
 def _bayesian(law: LifetimeLaw, model: FittedModel, *options: Any) -> tuple[FittedModel, Posterior]:
     problem, quantities = model.trained().problem, Quantities(law.parameters, law.linked)
     chains = sample_chains(problem, quantities, *options)
     posterior = Posterior.of(quantities.values(chains.coefficients), pd.Index(quantities.names))
     coefficients = chains.typical_member(problem)
-    log_likelihood = float(row_log_likelihoods(problem, coefficients).sum())
+    log_likelihood = float(problem.response.total(row_log_likelihoods(problem, coefficients)))
     notes = [note for note in model.notes if note.kind != "status"] + [Note("status", n) for n in posterior.notes]
     if reason := model.estimate.reason:
         notes.append(Note("status", f"The {law.name} posterior leans on its prior, because {reason}."))

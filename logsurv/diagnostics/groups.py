@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +16,7 @@ from ..data.dataset import Dataset
 from ..data.errors import UnknownColumnError, listing, suggestion
 from ..model.population import Population
 from ..model.protocol import Model
-from .nonparametric import MOST_GROUPS, StepCurve, censoring_curve, empirical_survival, number_at_risk
+from .nonparametric import MOST_GROUPS, StepCurve, empirical_survival, median_follow_up, number_at_risk
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,11 @@ class Group:
         return Population.of(self.model, self.dataset, self.rows)
 
     @property
+    def observed_from_origin(self) -> StepCurve:
+        """The observed curve, with the fit's share of the lifetimes that truncation hides."""
+        return replace(self.observed, values=self.population.from_origin(self.observed.values), errors=None)
+
+    @property
     def censoring_times(self) -> Array:
         """The distinct times at which a subject was last seen alive."""
         return np.unique(self.response.lower[self.dataset.response.last_rows[self.rows] & ~self.response.failed])
@@ -61,7 +66,7 @@ class Group:
         lower, upper = curve.bounds(alpha)
         bounds = curve.median(np.where(curve.values > 0, lower, 0.0)), curve.median(upper)
         counts = {"subjects": subjects.n_subjects, "events": self.response.total(self.response.failed)}
-        times = {"median_follow_up": censoring_curve(subjects).median(), "median": curve.median()}
+        times = {"median_follow_up": median_follow_up(subjects), "median": curve.median()}
         unknown = curve.errors is None
         return counts | times | {f"median_{k}": np.nan if unknown else v for k, v in zip(_SIDES, bounds, strict=True)}
 
@@ -111,6 +116,7 @@ def _levels(dataset: Dataset, name: Hashable) -> tuple[Array, list[str]]:
     values = covariate_of(dataset, name)
     if values.nunique() > MOST_GROUPS and not isinstance(values.dtype, pd.CategoricalDtype):
         codes = equal_parts(values.to_numpy(), dataset.response.weights, 3)
-        return codes, [f"{part.min():.4g} to {part.max():.4g}" for _, part in values.groupby(codes)]
+        ranges = values.groupby(codes).agg(["min", "max"]).to_numpy()
+        return codes, [f"{low:.4g} to {high:.4g}" if low < high else f"= {low:.4g}" for low, high in ranges]
     codes, levels = pd.factorize(values, sort=True)
     return codes, [f"= {level:g}" if isinstance(level, float) else f"= {level}" for level in levels]

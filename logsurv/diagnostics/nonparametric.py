@@ -97,11 +97,18 @@ def weight_below(values: Array, weights: Array, limits: Any, or_at: Any = False)
     return np.append(0.0, np.cumsum(weights[order]))[np.searchsorted(values[order], limits)]
 
 
-def censoring_curve(response: Response) -> StepCurve:
-    """Return the reverse Kaplan-Meier estimate of how long subjects are followed. At a tie the event comes first."""
-    response = by_subject(response.as_recorded())
+def censoring_steps(response: Response) -> tuple[Array, Array]:
+    """Return the censoring times, and the share of those at risk who are lost at each. At a tie events come first."""
     times = np.where(response.failed, np.nextafter(response.upper, 0), response.lower)
-    return _kaplan_meier(Response(times, np.where(response.failed, np.inf, times), response.entry, response.weight))
+    return hazard_steps(times, ~response.failed, response.entry, response.weight)
+
+
+def median_follow_up(response: Response) -> float:
+    """Return the median of the reverse Kaplan-Meier curve of the time since entry."""
+    subjects = by_subject(response.as_recorded())
+    lower, upper = subjects.lower - subjects.entries, subjects.upper - subjects.entries
+    times, shares = censoring_steps(Response(lower, upper, weight=subjects.weight))
+    return StepCurve(times, np.cumprod(1 - shares), "Kaplan–Meier").median()
 
 
 def cox_snell_curve(lifetimes: Lifetimes, response: Response) -> StepCurve:

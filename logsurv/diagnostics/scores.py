@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from lifelines.exceptions import StatisticalWarning
@@ -14,7 +16,7 @@ from ..data.errors import DataError, rows_of
 from ..messages import Note, carrying
 from ..model.protocol import Model
 from .groups import Group, equal_parts
-from .nonparametric import censoring_curve
+from .nonparametric import censoring_steps
 
 
 def brier_scores(model: Model, dataset: Dataset, times: Array) -> Array:
@@ -23,29 +25,32 @@ def brier_scores(model: Model, dataset: Dataset, times: Array) -> Array:
     With delayed entry it is that of the subjects who have entered, given that they did.
     """
     _refuse_paths(dataset, "Brier score")
-    response, censoring = dataset.response.as_recorded(), censoring_curve(dataset.response)
+    response = dataset.response.as_recorded()
+    steps, shares = censoring_steps(response)
+    # The floor lets the curve go on past a time at which all of a few early entrants were lost.
+    gathered = np.append(0.0, np.cumsum(-np.log(np.maximum(1 - shares, 1e-30))))
     lifetimes = as_observed(model.lifetimes_of(dataset), response).given(response.entries)
 
-    def followed(ages: Array) -> Array:
-        return censoring.values[np.searchsorted(censoring.times, ages, "right") - 1]
+    def lost_by(ages: Array) -> Array:
+        return gathered[np.searchsorted(steps, ages, "right")]
 
     # An event that is rounded or bracketed came before any censoring at its recorded time.
     ends = np.where(dataset.response.exact, response.last_seen, np.nextafter(response.last_seen, 0))
-    at_entry, at_end = np.where(response.entries > 0, followed(response.entries), 1.0), followed(ends)
+    at_entry, at_end = np.where(response.entries > 0, lost_by(response.entries), 0.0), lost_by(ends)
     scores = []
     for time in times:
         if (unknown := response.failed & (response.lower < time) & (time < response.upper)).any():
             problem = f"It is not known whether {rows_of(dataset.index, unknown)} failed before or after {time:g}."
             raise DataError(problem, "Score at times when all were inspected, or look at the calibration plot.")
         entered = (response.entries < time) | (response.entries == 0)
-        if not entered.any() or not followed(time) > 0:
-            span = f"{response.entries.min():g} and {censoring.times[-1]:g}"
-            raise DataError(f"No subject is followed beyond time {time:g}.", f"Use times between {span}.")
         failed = response.upper <= time
         alive = entered & ~failed & ((response.lower > time) | response.failed)
+        if not alive.any() and not (entered.any() and response.failed[entered].all()):
+            span = f"{response.entries.min():g} and before {response.last_seen.max():g}"
+            raise DataError(f"No subject is followed beyond time {time:g}.", f"Use times after {span}.")
         survival = lifetimes.survival(np.maximum(time - response.entries, 0.0))
         known = failed | alive
-        weights = (response.weights * at_entry)[known] / np.where(failed, at_end, followed(time))[known]
+        weights = response.weights[known] * np.exp((np.where(failed, at_end, lost_by(time)) - at_entry)[known])
         scores.append(weights @ (alive - survival)[known] ** 2 / response.total(entered))
     return np.array(scores)
 
@@ -56,7 +61,7 @@ def calibration(model: Model, dataset: Dataset, time: float, n_groups: int | Non
     response = dataset.response
     if n_groups is None:
         n_groups = int(np.clip(response.total(response.upper <= time) // 25, 3, 10))
-    risks = as_observed(model.lifetimes_of(dataset), response).log_cumulative_hazard(time)
+    risks = as_observed(model.lifetimes_of(dataset), replace(response, latest=None)).log_cumulative_hazard(time)
     parts, rows = equal_parts(risks, response.weights, n_groups), []
     for part in range(parts.max() + 1):
         group = Group(model, dataset, np.flatnonzero(parts == part))

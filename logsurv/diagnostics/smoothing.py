@@ -78,7 +78,7 @@ def _binned(response: Response, curve: StepCurve, edges: Array, counted: bool) -
     weights = response.weights
     if not counted:
         survival = np.interp(edges, curve.times, curve.values)
-        size = response.total(response.failed) / (1 - curve.values[-1])
+        size = response.total(response.failed) / (curve.values[0] - curve.values[-1])
         return -size * np.diff(survival), size * np.diff(edges) * (survival[:-1] + survival[1:]) / 2
 
     def time_since(starts: Array, weights: Array) -> Array:

@@ -65,7 +65,8 @@ class Clinical(Intervals, Facts):
         -------
         DataFrame
             By group: the weighted ``subjects`` and ``events``, the ``median_follow_up`` by the reverse Kaplan-Meier
-            curve, and the observed ``median`` with its bounds. A median that is not reached is infinite.
+            curve of the time since entry, and the observed ``median`` with its bounds. A median that is not
+            reached is infinite.
         """
         rows = {group.label or "all": group.follow_up(self.alpha) for group in groups_of(self._model, by)}
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("group")
@@ -130,7 +131,7 @@ class Clinical(Intervals, Facts):
             self.alpha,
             ax,
             bands=len(groups) <= MOST_BANDS if bands is None else bands,
-            at_risk=ax is None if at_risk is None else at_risk,
+            at_risk=ax is None and response.latest is None if at_risk is None else at_risk,
             failed=response.total(response.failed) < _FEW_FAILED * response.n_subjects if failed is None else failed,
         )
 
@@ -175,8 +176,7 @@ class Clinical(Intervals, Facts):
         observed, end = None, model.lead.timeline.max()
         if group is not None:
             net = group.response.background is not None and cohort.background is None
-            values, method = group.population.from_origin(group.observed.values), group.observed.method
-            observed = replace(group.observed, values=values, method=method + ", all causes" * net)
+            observed = replace(group.observed_from_origin, method=group.observed.method + ", all causes" * net)
             end = observed.times[-1]
         return draw_extrapolation(curves, means, observed, end, model.lead.recipe.roles.time_label, ax)
 

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..core.lifetimes import Lifetimes
+from ..core.response import Response
+from ..diagnostics.groups import groups_of
 from ..distributions.registry import LifetimeLaw
 from ..inference.bootstrap import Resampling
 from ..inference.posterior import Posterior
@@ -18,6 +20,8 @@ from ..parallel import check_level
 from ..plotting.samples import draw_sample
 from ..samples.curves import SampleCurves
 from ..samples.goodness import STATISTICS, bootstrap_test, fitted_statistics
+from ..samples.ordered import complication
+from .life_plots import probability_plot
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -86,6 +90,8 @@ class DistributionFit:
     @property
     def statistics(self) -> pd.Series:
         """The five distances of `fit_statistics`, at the estimate."""
+        if reason := complication(self._given, weights_too=False):
+            raise ValueError(f"These distances are not defined with {reason}. Compare by AIC, or plot('probability').")
         values = fitted_statistics(self._model.trained().problem, self._model.coefficients[None])[0]
         return pd.Series(values, STATISTICS)
 
@@ -106,6 +112,9 @@ class DistributionFit:
         """
         if self.posterior is not None:
             raise ValueError("The test refits hundreds of samples, which is too slow for Bayes. Use method='mle'.")
+        if reason := complication(self._given):
+            remedy = "Use a fitter's residual_envelope(), or plot('probability')."
+            raise ValueError(f"The test simulates plain right-censored samples, so it cannot take {reason}. {remedy}")
         choices = Resampling(n_simulations, random_state, n_jobs, progress)
         model = self._model
         return bootstrap_test(self.method, model.trained().problem, model.coefficients, model.dataset.grid, choices)
@@ -115,8 +124,9 @@ class DistributionFit:
 
         Parameters
         ----------
-        kind : {"density", "cdf", "qq", "hazard", "ttt"}
-            "ttt" is the total time on test, which is concave where the hazard rises.
+        kind : {"density", "cdf", "qq", "hazard", "ttt", "probability"}
+            "ttt" is the total time on test, which is concave where the hazard rises. "probability" is
+            `AFTFitter.plot_probability`, on this law's paper.
         ax : matplotlib.axes.Axes, optional
         against : list of DistributionFit
             Further fits to draw.
@@ -130,4 +140,14 @@ class DistributionFit:
         laws: dict[str, Lifetimes] = {
             f"{fit.name} ({fit.method})" if repeated else fit.name: fit.distribution._lifetimes() for fit in fits
         }
-        return draw_sample(kind, SampleCurves.of(self._model.trained().problem.response), laws, ax)
+        if kind == "probability":
+            method = None if self.method == "mle" else "none" if self.method == "bayes" else "delta"
+            others = dict(list(laws.items())[1:])
+            return probability_plot(self._model, [], None, None, 0.05, ax, method=method, others=others)
+        (group,) = groups_of(self._model)
+        plain = not complication(self._given)
+        return draw_sample(kind, SampleCurves.of(group.response) if plain else SampleCurves.of_group(group), laws, ax)
+
+    @property
+    def _given(self) -> Response:
+        return self._model.dataset.response

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from functools import partial
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
 from .._types import Array
+from ..core.lifetimes import Lifetimes
 from ..data.dataset import MAIN, as_frame
 from ..data.errors import listing
 from ..diagnostics.groups import Group, covariate_of, groups_of, stress_covariates
@@ -36,8 +38,21 @@ _PROFILED_POINTS = 11
 _MOST_EVENTS_TO_PROFILE = 200
 
 
-def probability_plot(model: Model, by: Any, use: Any, paper: str | None, alpha: float, ax: Axes | None) -> Axes:
-    """Draw each group's observed and fitted fraction failed, and the fitted one at a use condition."""
+def probability_plot(
+    model: Model,
+    by: Any,
+    use: Any,
+    paper: str | None,
+    alpha: float,
+    ax: Axes | None,
+    *,
+    method: str | None = None,
+    others: Mapping[str, Lifetimes] | None = None,
+) -> Axes:
+    """Draw each group's observed and fitted fraction failed, the fitted one at a use condition, and `others`.
+
+    The bands are by "profile", by "delta" or "none"; by default the best that is quick.
+    """
     scale, groups = Paper.of(model, paper), groups_of(model, stress_covariates(model) if by is None else by)
     points, end = [plotting_positions(group) for group in groups], model.dataset.response.last_seen.max()
     seen_times, seen_shares = np.hstack(points) if any(part.size for part in points) else np.array([[end], [0.5]])
@@ -49,10 +64,10 @@ def probability_plot(model: Model, by: Any, use: Any, paper: str | None, alpha: 
         lives = lives[np.isfinite(lives) & (lives > 0)]
         span = [np.min([span[0], *lives]), np.max([span[1], *(1.5 * lives)])]
     times, lines = np.geomspace(span[0], span[1], 200), []
-    method = _band_method(model) if subject is not None or all(map(_is_uniform, groups)) else "delta"
+    method = method or (_band_method(model) if subject is not None or all(map(_is_uniform, groups)) else "delta")
     for group, own in zip(groups, points, strict=True):
         population, band = group.population, None
-        if subject is None and len(groups) <= MOST_BANDS:
+        if method != "none" and subject is None and len(groups) <= MOST_BANDS:
             if method == "profile":
                 band = _subject_band(model, cohort_of(model, population.dataset), times, alpha, method)
             else:
@@ -62,6 +77,7 @@ def probability_plot(model: Model, by: Any, use: Any, paper: str | None, alpha: 
     if subject is not None:
         curve = np.array([times, 1 - subject.lifetimes().survival(times[:, None])[:, 0]])
         lines.append(Line(f"use: {setting}", curve, None, _subject_band(model, subject, times, alpha, method)))
+    lines += [Line(name, np.array([times, 1 - law.survival(times)])) for name, law in (others or {}).items()]
     title = f"{model.name} fit"
     if any(line.band is not None for line in lines):
         title += f", with pointwise {level_text(alpha)} {_BAND_NAMES[method]} bounds"
@@ -113,7 +129,7 @@ def _band_method(model: Model) -> str:
 
 
 def _is_uniform(group: Group) -> bool:
-    return len(group.population.shares) == 1 and group.response.begin is None
+    return len(group.population.shares) == 1 and not group.population.follows_risk_set
 
 
 def _subject_band(model: Model, subject: Cohort, times: Array, alpha: float, method: str) -> Array:
@@ -150,6 +166,8 @@ def _settings(model: Model, use: Any, stress: Hashable = None) -> dict[Hashable,
         if len(frame := as_frame(use)) != 1:
             raise ValueError(f"use must be one condition; it has {len(frame):,} rows.")
         use = {name: frame[name].iloc[0] for name in frame if name in model.lead.recipe.columns}
+    if not isinstance(use, Mapping | Real):
+        raise ValueError(f"use must be a number, or a dict of values by covariate; got {use!r}.")
     if not isinstance(use, Mapping):
         return {_only_stress(model) if stress is None else stress: float(use)}
     for name in use:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
+from ..core.verdict import MIXING_LIMIT
 from ..families.shape import Shape
 from ..messages import Note, Phrase, carrying
 from ..model.cohort import Cohort
@@ -83,4 +84,10 @@ def _quantity(linked: Callable[[Any], Array], shape: Shape | None = None) -> Qua
     def for_each_subject(lifetimes: Any, _: Array) -> Array:
         return (linked(lifetimes) + np.zeros_like(lifetimes.mu))[None]
 
-    return Quantity(None, for_each_subject, lambda x, _: np.exp(x) if shape is None else shape.from_link(x))
+    def natural(x: Array, _: Array) -> Array:
+        if shape is None:
+            return np.exp(x)
+        # The search stops just short of no cure and no frailty.
+        return shape.from_link(np.where((x < 5 - MIXING_LIMIT) & (shape.role == "mixing"), -np.inf, x))
+
+    return Quantity(None, for_each_subject, natural)

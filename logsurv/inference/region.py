@@ -58,7 +58,10 @@ def profile_intervals(
     tasks = [partial(_subject_bounds, quantity, one, points, float(ndtri(1 - alpha / 2))) for one in each]
     for number, bounds in enumerate(run_tasks(tasks, n_jobs, progress, "Profiling")):
         result[2:, :, number] = bounds
-    if lost := int((np.isnan(result[2:]) & ~np.isnan(result[0])).sum()):
+    if quantity == QUANTITIES["mean"]:
+        # The profile cannot start from an infinite mean, so how small it might be is not known.
+        result[2][np.isinf(result[0])] = np.nan
+    if lost := int((np.isnan(result[2:]) & np.isfinite(result[0])).sum()):
         problem = f"{lost} likelihood-ratio bounds of {model.name} could not be found, and are left empty."
         warn(Note("status", problem, "Try a simpler model."), ConvergenceWarning)
     return result
@@ -70,12 +73,15 @@ def _subject_bounds(quantity: Quantity, subject: Cohort, points: Array, critical
         linked, loadings = value_and_loadings(lambda of: quantity.linked(of, column), subject)
         linked, errors = linked.ravel(), error_of(loadings).ravel()
         ends, open_to_doubt = np.tile(linked, (2, 1)), np.isfinite(linked)
+        # What rests on fixed coefficients alone has no error.
+        open_to_doubt &= (errors != 0) | bool(subject.members[0].fit.vanished)
         is_time = quantity in (QUANTITIES["percentile"], QUANTITIES["median"])
         if is_time:
             # A percentile beyond a plateau is infinite, and may still have a lower bound.
             open_to_doubt = (points > 0) & (points < 1)
             linked = np.where(np.isinf(linked), np.log(subject.members[0].fit.timeline.max()) + 10, linked)
-        sides, chosen = np.nonzero(np.tile(open_to_doubt, (2, 1)) & (ends != [[-np.inf], [np.inf]]))
+        at_limit = quantity.natural(ends, points) == quantity.natural(np.array([[-np.inf], [np.inf]]), points)
+        sides, chosen = np.nonzero(open_to_doubt & ~at_limit)
 
         def gap(lifetimes: Lifetimes, tasks: Array, values: Array) -> Array:
             at = points[chosen[tasks]]

@@ -34,10 +34,10 @@ def simulated_frame(
         refuse(first[roles.entry_col], limits <= entry, "is not before the censoring time", "Censor those rows later.")
     times = entry + _lifetimes(model, first, cohort, entry, rng)
     events, times = np.isfinite(times) & (times <= limits), np.minimum(times, limits)
-    df = df.drop(columns=[name for name in (*roles.outcome, roles.weights_col) if name in df and begin is None])
+    df = df.drop(columns=[name for name in df if name == roles.weights_col])
     if begin is not None:
         subject, last = np.cumsum(begin == 0) - 1, np.append(begin[1:] == 0, True)
-        return _cut(df.drop(columns=roles.weights_col, errors="ignore"), model, times[subject], events[subject], last)
+        return _cut(df, model, times[subject], events[subject], last)
     if roles.resolution is not None:
         grid = model.lead.training and model.dataset.response.grid
         grid = grid or Grid(roles.resolution, roles.rounding or "nearest")
@@ -46,7 +46,8 @@ def simulated_frame(
         df[roles.lower_bound_col], df[roles.upper_bound_col] = times, np.where(events, times, np.inf)
     else:
         df[roles.duration_col] = times
-    df["event" if roles.event_col is None else roles.event_col] = events.astype(int)
+    if roles.censoring != "interval" or roles.event_col is not None:
+        df["event" if roles.event_col is None else roles.event_col] = events.astype(int)
     return df
 
 

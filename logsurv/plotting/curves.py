@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..diagnostics.nonparametric import StepCurve
 from .groups import draw_observed
-from .style import MAIN, MUTED, PALETTE, axes, level_text, number, plain, shade_beyond
+from .style import MAIN, MUTED, PALETTE, axes, level_text, percent, plain, shade_beyond, time_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,8 +48,6 @@ def draw_hazard_ratio(table: pd.DataFrame, alpha: float, time_label: str, ax: Ax
 
 def draw_calibration(table: pd.DataFrame, time: str, alpha: float, ax: Axes | None) -> Axes:
     """Draw observed against predicted shares, with the diagonal on which they should lie."""
-    from matplotlib.ticker import PercentFormatter
-
     ax, top = axes(ax), min(1.08 * float(table.max().max()), 1.0) or 1.0
     ax.plot(table["predicted"], table["observed"], "o", color=MAIN, label="risk group", clip_on=False, zorder=3)
     if table["lower"].notna().any():
@@ -57,7 +55,8 @@ def draw_calibration(table: pd.DataFrame, time: str, alpha: float, ax: Axes | No
     ax.plot([0, top], [0, top], "--", color=MUTED, linewidth=0.9, label="perfect calibration")
     ax.set(xlim=(0, top), ylim=(0, top), xlabel=f"Predicted risk by {plain(time)}", ylabel="Observed risk")
     for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_formatter(PercentFormatter(1.0))
+        axis.set_major_formatter(percent)
+    ax.locator_params(nbins=5)
     ax.legend(frameon=False, fontsize=9, loc="upper left")
     return ax
 
@@ -69,18 +68,19 @@ def draw_extrapolation(
     ax = axes(ax)
     if observed is not None:
         draw_observed(ax, observed, observed.values, "#AAAAAA", observed.method, 4)
+    decimals = max(3 - int(np.log10(curves.index[-1])), 0)
     looks = cycle(product(["-", "--", ":"], PALETTE[:6]))
     for name, (dashes, colour) in zip(curves, looks, strict=False):
         bold = name == curves.columns[-1]
         style: dict[str, Any] = {"color": "black" if bold else colour, "linewidth": 2 if bold else 1.1}
-        ax.plot(curves[name], "-" if bold else dashes, label=f"{plain(name)}: {number(means[name])}", **style)
+        ax.plot(curves[name], "-" if bold else dashes, label=f"{plain(name)}: {means[name]:,.{decimals}f}", **style)
     horizon, lowest = curves.index[-1], float(curves.min().min())
     floor = 0.0 if lowest < 0.6 else 1 - 1.25 * (1 - lowest) - 1e-9
     ax.set(
         xlim=(0, horizon), ylim=(floor, 1.02 - 0.02 * floor), xlabel=plain(time_label), ylabel="Survival probability"
     )
-    ax.xaxis.set_major_formatter("{x:,.10g}")
-    ax.set_title(f"Each model, with its restricted mean up to {horizon:,g}", fontsize=9)
+    time_axis(ax)
+    ax.set_title(f"In the legend: restricted mean {plain(time_label)} up to {horizon:,g}", fontsize=9)
     shade_beyond(ax, end)
     ax.legend(frameon=False, fontsize=8, labelspacing=0.25, ncols=1 + (curves.shape[1] > 12))
     return ax

@@ -13,13 +13,13 @@ from ..diagnostics.groups import Group
 from ..diagnostics.nonparametric import StepCurve
 from ..diagnostics.smoothing import FEWEST_EVENTS, smooth_hazard
 from ..messages import Note, carrying
-from .style import ACCENT, MAIN, PALETTE, axes, level_text, number, plain, thinned
+from .style import ACCENT, MAIN, PALETTE, axes, level_text, number, percent, plain, thinned, time_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_BANDS = 4
-_MOST_MARKS = 300
+_PLACES_FOR_MARKS = 200
 _LONGEST_LEVEL = 14
 
 
@@ -27,14 +27,12 @@ def draw_survival_fit(
     groups: list[Group], alpha: float, ax: Axes | None, *, bands: bool, at_risk: bool, failed: bool
 ) -> Axes:
     """Draw each group's fitted curve over its observed one, with censoring marks."""
-    from matplotlib.ticker import PercentFormatter
-
     ax, model, method = axes(ax), groups[0].model, groups[0].observed.method
 
     def shown(survival: Array) -> Array:
         return 1 - survival if failed else survival
 
-    highest, banded = 0.0, False
+    highest, banded, end = 0.0, False, max(group.observed.times[-1] for group in groups)
     for group, colour, fitted_colour in _coloured(groups):
         curve = group.observed
         draw_observed(ax, curve, shown(curve.values), colour, None if group.label else method)
@@ -49,17 +47,18 @@ def draw_survival_fit(
             ax.fill_between(curve.times[some], low, high, color=colour, **style)
             banded = True
     for group, colour, _ in _coloured(groups):
-        marks = group.censoring_times[thinned(len(group.censoring_times), _MOST_MARKS)]
+        # Marks that would merge are drawn once.
+        times = group.censoring_times
+        marks = times[np.unique(np.floor(times / end * _PLACES_FOR_MARKS), return_index=True)[1]]
         ax.scatter(marks, shown(group.observed.at(marks)), marker="|", s=28, linewidths=0.7, color=colour)
-    parts = [f"thin: {method}", *[f"{level_text(alpha)} band"] * banded]
-    parts += ["ticks: censored"] * any(len(group.censoring_times) for group in groups)
-    ax.set_title(f"Thick: {plain(model.name)}; {'; '.join(parts)}", fontsize=9, wrap=True)
+    keys = [f"shaded: {level_text(alpha)} band"] * banded
+    keys += ["ticks: censored"] * any(len(group.censoring_times) for group in groups)
+    ax.set_title(f"{plain(model.name)} (thick) over {method} (thin)\n{'; '.join(keys)}".strip(), fontsize=9)
     ax.set(xlabel=plain(model.lead.recipe.roles.time_label), ylabel="Survival probability", ylim=(0, 1.02))
-    ax.set_xlim(left=0)
-    ax.xaxis.set_major_formatter("{x:,.10g}")
+    time_axis(ax)
     if failed:
         ax.set(ylabel="Fraction failed", ylim=(0, min(1.6 * highest, 1.02) or 1.0))
-        ax.yaxis.set_major_formatter(PercentFormatter(1.0))
+        ax.yaxis.set_major_formatter(percent)
     ax.legend(frameon=False, fontsize=9, loc="upper left" if failed else "best")
     if at_risk:
         _write_numbers_at_risk(ax, groups)
@@ -82,7 +81,7 @@ def draw_hazards(groups: list[Group], alpha: float, ax: Axes | None) -> Axes:
     for (group, colour, fitted_colour), smoothed in zip(_coloured(groups), enough, strict=True):
         edges = np.linspace(group.population.first, group.observed.times[-1], 121)
         if smoothed:
-            smooth = smooth_hazard(group.response, group.observed, alpha)
+            smooth = smooth_hazard(group.response, group.observed_from_origin, alpha)
             edges, label = smooth.edges, None if group.label else "smoothed"
             ax.plot(smooth.times, smooth.values, "--", color=colour, linewidth=1.1, label=label)
             heights.append(np.nanquantile(smooth.values, 0.98))
@@ -90,17 +89,17 @@ def draw_hazards(groups: list[Group], alpha: float, ax: Axes | None) -> Axes:
                 ax.fill_between(smooth.times, *smooth.bounds, color=colour, alpha=0.14, linewidth=0)
                 banded = True
         with np.errstate(all="ignore"):
-            fitted = -np.diff(np.log(group.population.seen(edges))) / np.diff(edges)
+            fitted = -np.diff(np.log(group.population.survival(edges))) / np.diff(edges)
         label = plain(group.label or model.name) + " (too few events to smooth)" * (not smoothed)
         ax.plot((edges[:-1] + edges[1:]) / 2, fitted, color=fitted_colour, linewidth=2, label=label)
         # A hazard may rise without bound at either end.
         heights.append(np.quantile(fitted[np.isfinite(fitted)], 0.97))
-    roles, band = model.lead.recipe.roles, f"; {level_text(alpha)} band" * banded
-    ax.set_title(f"Solid: {plain(model.name)}; dashed: smoothed from the data{band}", fontsize=9, wrap=True)
+    roles, band = model.lead.recipe.roles, f"\nshaded: {level_text(alpha)} band" * banded
+    ax.set_title(f"{plain(model.name)} (solid) over the smoothed hazard (dashed){band}", fontsize=9)
     per = f" (per {plain(roles.time_unit.removesuffix('s'))})" if roles.time_unit else ""
     ax.set(xlabel=plain(roles.time_label), ylabel=f"Hazard{per}", ylim=(0, 1.5 * max(heights)))
-    ax.set_xlim(left=0)
-    ax.xaxis.set_major_formatter("{x:,.10g}")
+    ax.yaxis.set_major_formatter("{x:.6g}")
+    time_axis(ax)
     ax.legend(frameon=False, fontsize=9)
     return ax
 
@@ -113,7 +112,6 @@ def _coloured(groups: list[Group]) -> Iterator[tuple[Group, str, str]]:
 
 def _write_numbers_at_risk(ax: Axes, groups: list[Group]) -> None:
     """Write a row for each group under the ticks, as part of the axes, so that a layout makes room for it."""
-    ax.locator_params(axis="x", nbins=6)
     times = np.array([tick for tick in ax.get_xticks() if 0 <= tick <= ax.get_xlim()[1]])
 
     def write(text: str, time: float, line: int, shift: float = 0.0, **style: Any) -> None:

@@ -10,12 +10,13 @@ import numpy as np
 
 from .._types import Array
 from ..diagnostics.paper import Paper
-from .style import MAIN, MUTED, PALETTE, axes, legend_below, log_axis, plain, shade_beyond, thinned
+from .style import MAIN, MUTED, PALETTE, axes, legend_below, log_axis, percent, plain, shade_beyond, thinned
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _ROUND_SHARES = (0.5, 0.1, 0.9, 0.01, 0.99, *10.0 ** -np.arange(3, 10), 0.999, 0.05, 0.2, 0.02, 0.3, 0.7)
+_MOST_LEVELS = 9
 _MARGINS = np.array([-0.04, 0.04])
 _FINE_SHARES = tuple(step * 10.0**-power for step in (5, 2) for power in range(3, 10))
 
@@ -59,7 +60,7 @@ def draw_probability(
     ax.set_yscale("function", functions=(paper.height, paper.share))
     ax.set_ylim(*shares)
     for line, colour, marker in zip(lines, cycle(PALETTE), cycle("os^DvP<>")):
-        if line.points is None:
+        if line.points is None and line.band is not None:
             colour = "black"
         # The marker is for the legend alone.
         look = "--" if line.points is None else f"-{marker}" if line.points.size else "-"
@@ -72,7 +73,7 @@ def draw_probability(
     log_axis(ax, "x", *lines[0].curve[0, [0, -1]])
     shade_beyond(ax, last_seen)
     ticks = _spaced_shares(paper, shares)
-    ax.set_yticks(ticks, [np.format_float_positional(100 * tick, 8, trim="-") + "%" for tick in ticks])
+    ax.set_yticks(ticks, [percent(tick) for tick in ticks])
     ax.grid(which="both", linewidth=0.4, alpha=0.4)
     ax.set(xlabel=plain(time_label), ylabel=f"Fraction failed ({plain(paper.name)} scale)")
     ax.set_title(plain(title), fontsize=9, wrap=True)
@@ -110,6 +111,9 @@ def draw_life_stress(
         log_axis(ax, "x", *ends)
     elif scale == "arrhenius":
         ax.set_xscale("function", functions=(lambda c: -1 / (c + 273.15), lambda x: -1 / x - 273.15))
+    levels = np.unique(np.append(stress, [] if use is None else use))
+    if 1 < len(levels) <= _MOST_LEVELS and np.diff(levels).min() > np.ptp(levels) / 12:
+        ax.set_xticks(levels, [f"{level:,g}" for level in levels])
     log_axis(ax, "y", low, high)
     ax.set(xlim=ends, xlabel=plain(labels[1]) + " (Arrhenius scale)" * (scale == "arrhenius"), ylabel=plain(labels[2]))
     ax.set_title(plain(labels[0]), fontsize=9, wrap=True)

@@ -22,7 +22,7 @@ Curve = Callable[[Lifetimes], tuple[Array, Array]]
 def draw_sample(kind: str, sample: SampleCurves, laws: Mapping[str, Lifetimes], ax: Axes | None) -> Axes:
     """Draw the sample in grey and each law in a colour."""
     if kind not in _KINDS:
-        raise ValueError(f"kind must be one of {', '.join(_KINDS)}; got {kind!r}.")
+        raise ValueError(f"kind must be one of {', '.join(_KINDS)}, probability; got {kind!r}.")
     ax = axes(ax)
     curve = _KINDS[kind](ax, sample)
     style: dict[str, Any] = {"marker": "o", "markersize": 3.5, "linestyle": ""} if kind == "qq" else {}
@@ -44,7 +44,7 @@ def _grid(sample: SampleCurves) -> Array:
 
 
 def _density(ax: Axes, sample: SampleCurves) -> Curve:
-    label = "Kaplan–Meier histogram" if sample.censored else "histogram"
+    label = f"{sample.estimator} histogram" if sample.censored else "histogram"
     ax.bar(sample.edges[:-1], sample.density, np.diff(sample.edges), align="edge", fc=BAND, ec="white", label=label)
     ax.set(xlabel="Time", ylabel="Density")
     times = _grid(sample)
@@ -54,7 +54,7 @@ def _density(ax: Axes, sample: SampleCurves) -> Curve:
 def _cdf(ax: Axes, sample: SampleCurves) -> Curve:
     times = _grid(sample)
     steps = [min(times[0], sample.times[0]), *sample.times, sample.last_time], [0, *sample.cdf, sample.cdf[-1]]
-    ax.step(*steps, where="post", color=MUTED, linewidth=1, label="Kaplan–Meier" if sample.censored else "empirical")
+    ax.step(*steps, where="post", color=MUTED, linewidth=1, label=sample.estimator if sample.censored else "empirical")
     ax.set(xlabel="Time", ylabel="Probability of failure", ylim=(0, 1.02))
     return lambda law: (times, 1 - law.survival(times))
 

@@ -101,6 +101,18 @@ def number(value: float, _: Any = None) -> str:
     return f"{value:,.0f}" if 100 <= abs(value) < 1e7 else f"{value:.3g}"
 
 
+def percent(share: float, _: Any = None) -> str:
+    """Write a share as a percentage."""
+    return np.format_float_positional(100 * share, 8, trim="-") + "%"
+
+
+def time_axis(ax: Axes) -> None:
+    """Start the x axis at zero, with few enough ticks for long numbers."""
+    ax.set_xlim(left=0)
+    ax.locator_params(axis="x", nbins=6)
+    ax.xaxis.set_major_formatter("{x:,.10g}")
+
+
 def log_axis(ax: Axes, side: str, low: float, high: float) -> None:
     """Give an axis a log scale between two limits, with round numbers for labels."""
     from matplotlib import ticker
@@ -125,4 +137,8 @@ def shade_beyond(ax: Axes, time: float) -> None:
 
 def legend_below(ax: Axes, columns: int = 3) -> None:
     """Put the legend under the axes, where it can hide no point."""
-    ax.legend(frameon=False, fontsize=9, ncols=columns, loc="upper center", bbox_to_anchor=(0.5, -0.14))
+    from matplotlib.transforms import ScaledTranslation
+
+    below_label = ax.transAxes + ScaledTranslation(0, -0.45, ax.figure.dpi_scale_trans)
+    place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below_label}
+    ax.legend(frameon=False, fontsize=9, ncols=columns, columnspacing=1.2, **place)

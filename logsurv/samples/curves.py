@@ -8,6 +8,7 @@ import numpy as np
 
 from .._types import Array
 from ..core.response import Response
+from ..diagnostics.groups import Group
 from .ordered import Ordered
 
 
@@ -34,6 +35,7 @@ class SampleCurves:
     hazard: Array
     last_time: float
     censored: bool
+    estimator: str = "Kaplan–Meier"
 
     @classmethod
     def of(cls, response: Response) -> SampleCurves:
@@ -43,7 +45,7 @@ class SampleCurves:
         times, survival = all_times[events], sample.kaplan_meier()[0, events]
         before = np.append(1.0, survival[:-1])
         area = np.cumsum(before * np.diff(times, prepend=0.0))
-        edges = np.histogram_bin_edges(times, min(int(np.ceil(2 * len(times) ** (1 / 3))) + 1, 50))
+        edges = _bin_edges(times, len(times))
         density = np.histogram(times, edges, weights=before - survival)[0] / np.diff(edges)
         exposure = np.diff([np.minimum(all_times, edge).sum() for edge in edges])
         with np.errstate(invalid="ignore"):
@@ -52,3 +54,28 @@ class SampleCurves:
         return cls(
             times, 1 - survival, positions, area / area[-1], edges, density, hazard, all_times[-1], not events.all()
         )
+
+    @classmethod
+    def of_group(cls, group: Group) -> SampleCurves:
+        """Summarise rows with weights, delayed entry or intervals, through their model-free curve."""
+        curve, response = group.observed_from_origin, group.response
+        falls = np.flatnonzero(-np.diff(curve.values) > 1e-6 * np.ptp(curve.values))
+        times, before, after = curve.times[falls + 1], curve.values[falls], curve.values[falls + 1]
+        starts = curve.times[falls] if curve.has_gaps else times
+        area = np.cumsum(before * np.diff(times, prepend=0.0))
+        edges = _bin_edges(np.append(starts[0], times), min(response.total(response.failed), len(times) ** 2))
+        fine = np.linspace(edges[:-1], edges[1:], 33)
+        if curve.has_gaps:
+            survival = np.interp(fine, curve.times, curve.values)
+        else:
+            survival = np.append(before[0], after)[np.searchsorted(times, fine, "right")]
+            survival[0, 0] = before[0]
+        failed = survival[0] - survival[-1]
+        hazard = failed / np.trapezoid(survival, fine, axis=0)
+        positions = 1 - np.where(curve.has_gaps & (after > 0), after, (before + after) / 2)
+        summaries = positions, area / area[-1], edges, failed / np.diff(edges), hazard
+        return cls(times, 1 - after, *summaries, curve.times[-1], True, curve.method)
+
+
+def _bin_edges(times: Array, n_events: float) -> Array:
+    return np.histogram_bin_edges(times, min(int(np.ceil(2 * n_events ** (1 / 3))) + 1, 50))

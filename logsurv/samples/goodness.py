@@ -28,7 +28,7 @@ STATISTICS = ("KS", "CvM", "AD", "W*", "A*")
 
 def statistics(sample: Ordered, log_cdf: Array, log_sf: Array) -> Array:
     """Return `STATISTICS` for each replicate, from a law's log tails at the ordered times."""
-    n = sample.times.shape[1]
+    n = sample.size
     with np.errstate(all="ignore"):
         scores = _standardised_scores(sample, log_cdf, log_sf)
         _, cramer, anderson = _distances(sample, log_ndtr(scores), log_ndtr(-scores))
@@ -71,7 +71,7 @@ def _simulate_block(method: str, problem: Problem, simulator: Simulator, size: i
 
 def _distances(sample: Ordered, log_cdf: Array, log_sf: Array) -> tuple[Array, Array, Array]:
     """Integrate the gap to the Kaplan-Meier curve step by step, for as long as that curve is known."""
-    n, after = sample.times.shape[1], 1 - sample.kaplan_meier()
+    n, after = sample.size, 1 - sample.kaplan_meier()
     reaches_one = sample.events[:, -1:]
     first = np.zeros((len(after), 1))
     level = np.hstack([first, after])
@@ -100,7 +100,8 @@ def _standardised_scores(sample: Ordered, log_cdf: Array, log_sf: Array) -> Arra
     as_times = np.exp(scores)
     known = (np.isfinite(scores) | (~sample.events & (scores < 0))).all(axis=1, keepdims=True)
     as_times = np.where(known, as_times, 1.0)
-    problem = sample_problem(NORMAL, Response(as_times, np.where(sample.events, as_times, np.inf)), False)
+    weight = None if (sample.weights == 1).all() else sample.weights[0]
+    problem = sample_problem(NORMAL, Response(as_times, np.where(sample.events, as_times, np.inf), None, weight), False)
     mean, log_deviation = np.array([estimate.coefficients for estimate in fit_replicates(problem)]).T[:, :, None]
-    n_events = sample.events.sum(axis=1, keepdims=True)
+    n_events = (sample.events * sample.weights).sum(axis=1, keepdims=True)
     return np.where(known, (scores - mean) * np.exp(-log_deviation) * np.sqrt(1 - 1 / n_events), np.nan)

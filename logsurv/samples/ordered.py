@@ -12,10 +12,11 @@ from ..core.response import Response
 
 @dataclass(frozen=True)
 class Ordered:
-    """Sorted times and their event flags, replicates by rows. At a tie, events come first."""
+    """Sorted times with their event flags and weights, replicates by rows. At a tie, events come first."""
 
     times: Array
     events: Array
+    weights: Array
 
     @classmethod
     def of(cls, response: Response) -> Ordered:
@@ -23,16 +24,21 @@ class Ordered:
         times = np.where(response.timed, response.lower / 2 + response.upper / 2, response.lower)
         times, events = np.atleast_2d(times, response.timed)
         order = np.lexsort((~events, times))
-        return cls(np.take_along_axis(times, order, 1), np.take_along_axis(events, order, 1))
+        return cls(np.take_along_axis(times, order, 1), np.take_along_axis(events, order, 1), response.weights[order])
 
     @property
     def at_risk(self) -> Array:
-        """The number of rows from each one on."""
-        return np.arange(self.times.shape[1], 0.0, -1)
+        """The weight of the rows from each one on."""
+        return np.cumsum(self.weights[:, ::-1], axis=1)[:, ::-1]
+
+    @property
+    def size(self) -> float:
+        """The total weight, which all replicates share."""
+        return float(self.weights[0].sum())
 
     def kaplan_meier(self) -> Array:
         """Return the estimated survival just after each row."""
-        return np.cumprod(1 - self.events / self.at_risk, axis=1)
+        return np.cumprod(1 - self.events * self.weights / self.at_risk, axis=1)
 
     def midpoints(self) -> Array:
         """Return the survival halfway down each step; in a complete sample, ``1 - (i - 1/2) / n``."""
@@ -46,3 +52,12 @@ class Ordered:
     def relative_variances(self) -> Array:
         """Return the variance of the true survival at each row, over its squared mean."""
         return np.expm1(np.cumsum(np.log1p(self.events / (self.at_risk * (self.at_risk + 2))), axis=1))
+
+
+def complication(response: Response, weights_too: bool = True) -> str:
+    """Name what makes a sample more than a list of right-censored times; nothing if it is no more."""
+    if (response.failed & ~response.timed).any():
+        return "intervals"
+    if response.entry is not None and response.entry.any():
+        return "delayed entry"
+    return "weights" * bool(weights_too and (response.weights != 1).any())

@@ -3,7 +3,7 @@ import pytest
 from helpers import load, mixed_censoring, simulated
 from matplotlib import pyplot
 
-from logsurv import LNGEFWFitter, WeibullAFTFitter, compare, plot_comparison
+from logsurv import WeibullAFTFitter, compare, plot_comparison
 
 
 def legend(ax):
@@ -11,8 +11,9 @@ def legend(ax):
 
 
 def test_index_plot_labels_outliers_beyond_three():
-    df = load("stanford").rename(index=lambda i: f"patient {i}")
-    fit = LNGEFWFitter().fit(df, "time", "event", formula="age + surgery + transplant")
+    df = load("stanford").astype({"time": float}).rename(index=lambda i: f"patient {i}")
+    df.loc["patient 0", ["time", "event"]] = [df.time.min() / 1000, 1]
+    fit = WeibullAFTFitter().fit(df, "time", "event", formula="age + surgery + transplant")
     ax = fit.plot_residuals()
     deviance = fit.compute_residuals(df).deviance
     assert [text.get_text() for text in ax.texts] == list(deviance.index[deviance.abs() > 3]) != []
