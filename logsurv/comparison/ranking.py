@@ -104,7 +104,8 @@ class Ranking:
         yield Note("ranking", f"{best.name} has the best {criterion}.")
         if best["note"]:
             check = Phrase("Check it with criterion='CV'.", "Check it with --criterion CV.", "")
-            doubt = f"That lead is doubtful ({best['status']} fit; {best['note']})."
+            status = f"{best['status']} fit; " * (best["status"] != "regular")
+            doubt = f"That lead is doubtful ({status}{best['note']})."
             yield Note("ranking", doubt, *[check] * (criterion != "CV"))
         if choice != best.name:
             quality = "simpler" if table.loc[choice, "n_params"] < best["n_params"] else "regular"

@@ -197,4 +197,4 @@ def _sigma_fault(objective: Objective, point: Array, region: Region, flat: Array
 
 def _listed(names: tuple[str, ...], chosen: Array) -> str:
     picked = list(dict.fromkeys(name for name, pick in zip(names, chosen, strict=True) if pick))
-    return " and ".join(filter(None, [", ".join(picked[:-1]), picked[-1]]))
+    return f"the shape{'s' * (len(picked) > 1)} " + " and ".join(filter(None, [", ".join(picked[:-1]), picked[-1]]))

@@ -145,7 +145,10 @@ class CompetingRisksFitter(CauseModels):
         for level, rows in groups.items():
             response = datasets[0].response.take(rows)
             observed = aalen_johansen([dataset.response.take(rows) for dataset in datasets])
-            start, label = response.entries.min(), "" if by is None else f", {by} = {level}"
+            start, label = (
+                response.entries.min(),
+                "" if by is None else f", {by} = {f'{level:g}' if isinstance(level, float) else level}",
+            )
             times = (observed[0].times[-1] - start) * np.linspace(0, 1, _PLOTTED_TIMES) ** 2
             chosen, weights = self._representatives(frame.iloc[rows], response.weights, times[-1] / 2)
             fitted = [

@@ -12,12 +12,12 @@ from ..plotting.curves import draw_curves
 from ..plotting.style import plain
 from .checking import Checking
 from .clinical import Clinical
-from .fitting import Fitting
 from .intervals import Intervals
 from .printing import Printing
 from .reliability import Reliability
 from .saving import Saving
 from .scoring import Scoring
+from .time_varying import TimeVarying
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 _CURVES = ("survival_function", "hazard", "cumulative_hazard")
 
 
-class Predictor(Fitting, Reliability, Clinical, Scoring, Intervals, Checking, Printing, Saving):
+class Predictor(TimeVarying, Reliability, Clinical, Scoring, Intervals, Checking, Printing, Saving):
     """All the methods that are written against the prediction protocol."""
 
     def plot_partial_effects_on_outcome(

@@ -14,8 +14,9 @@ from .._types import Array
 from ..core.subjects import Subjects, spans_of
 from ..data.dataset import MAIN, SPREAD, Recipe
 from ..data.design import INTERCEPT
-from ..data.errors import listing, suggestion
+from ..data.errors import DataError, listing, suggestion
 from ..families.shape import Shape
+from ..messages import Option
 from .family import Family
 
 Label = tuple[str, Hashable]
@@ -44,7 +45,8 @@ class Layout:
         effects = [shape.name for shape in law.shapes if shape.role == "effect"]
         sources = {family.spread: SPREAD} | {parameter_named(family, name): name for name in _named_designs(recipe)}
         if family.main in sources:
-            raise ValueError(f"ancillary names {sources[family.main]!r}, on which the formula acts. Use formula=.")
+            named = f" names {sources[family.main]!r}, on which the formula acts. Use "
+            raise DataError("", Option("ancillary"), named, Option("formula"), ".")
         blocks = {}
         for name in law.parameter_names:
             source = MAIN if name == family.main else sources.get(name)

@@ -16,6 +16,7 @@ from ..core.lifetimes import Lifetimes
 from ..core.problem import Problem
 from ..core.response import Response
 from ..data.rounding import readings
+from ..messages import Note, Phrase, carrying
 from .observation import Observation
 
 
@@ -38,7 +39,10 @@ class Simulator:
         """
         real = response = problems[0].response
         if real.group is not None and len(problems) > 1:
-            raise ValueError("An average of frailty models has no one frailty to draw. Check a member of fitters_.")
+            remedy = Phrase("Check a member of fitters_.", "Check one model, with --model.", "")
+            raise carrying(
+                ValueError, Note("combination", "An average of frailty models has no one frailty to draw.", remedy)
+            )
         if ties is not None and real.background is None and real.units is None:
             candidates = [real.rounded_to(reading) for reading in readings(ties)]
             heights = [fit(replace(problems[0], response=c), coefficients[0]).log_likelihood for c in candidates]

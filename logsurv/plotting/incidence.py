@@ -14,12 +14,11 @@ if TYPE_CHECKING:
 
 
 def draw_incidences(groups: Sequence[Sequence[GroupCurves]], time_label: Any, ax: Axes | None) -> Axes:
-    """Draw fitted incidences over observed ones: a colour for each cause, and a dash pattern for each group."""
+    """Draw fitted incidences over observed ones, with a colour for each cause in each group."""
     ax = axes(ax)
-    for causes, dashes in zip(groups, cycle(["-", "--", ":", "-."])):
-        for curves, colour in zip(causes, cycle(PALETTE)):
-            ax.step(curves.observed.times, curves.observed.values, where="post", color=colour, linewidth=0.8, alpha=0.7)
-            ax.plot(curves.times, curves.fitted, dashes, color=colour, linewidth=2, label=plain(curves.label))
+    for curves, colour in zip((curves for same in zip(*groups, strict=True) for curves in same), cycle(PALETTE)):
+        ax.step(curves.observed.times, curves.observed.values, where="post", color=colour, linewidth=0.9)
+        ax.plot(curves.times, curves.fitted, color=colour, linewidth=2, alpha=0.8, label=plain(curves.label))
     ax.set(xlabel=plain(time_label), ylabel="Cumulative incidence", title="Fitted (thick) over Aalen–Johansen (thin)")
     ax.set_ylim(bottom=0)
     ax.legend(frameon=False, fontsize=9)

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
+from ..data.dates import holds_dates
 from ..data.errors import DataError, listing, rows_of, suggestion
 from ..messages import Note, Option, Part
 from .cells import MISSING_MARKS, TO_PLAIN, with_decimal_point
@@ -163,7 +164,8 @@ class _Typing:
             return
         if not self.choices.keep_case and cells.varies_in_case:
             self._merge_case(values)
-        if all(_WITH_UNIT.fullmatch(str(cell).casefold()) for cell in values[present]):
+        with_units = all(_WITH_UNIT.fullmatch(str(cell).casefold()) for cell in values[present])
+        if with_units and not holds_dates(pd.Series(values[present])):
             problem = f"Column {self.name!r} was read as text because of values like {listing(values[words], 1)}."
             self._note(problem, "If it is a number, remove the units and signs.")
 
