@@ -12,6 +12,7 @@ from scipy.special import softmax
 
 from .._types import Array
 from ..core.criteria import CRITERIA, information_criteria
+from ..core.sharing import sharing
 from ..data.dataset import MAIN, Dataset
 from ..data.errors import DataError
 from ..data.request import Request
@@ -65,7 +66,8 @@ def tabulate(
     criterion, response = rules.criterion, contestants[0].dataset.response
     shift = float(response.log_jacobian()) if rules.scale == "log_time" else 0.0
     tasks = [partial(_row, contestant, request, shift, folds) for contestant in contestants]
-    rows = run_tasks(tasks, rules.n_jobs, rules.progress, "Comparing")
+    with sharing():
+        rows = run_tasks(tasks, rules.n_jobs, rules.progress, "Comparing")
     errors = [row.pop("error", None) for row in rows]
     if all(isinstance(error, DataError) for error in errors):
         raise errors[0]

@@ -10,6 +10,9 @@ import numpy as np
 from .._types import Array
 from ..families.jet import Jet
 
+_WIDE = 40
+_LONG = 2000
+
 
 class Quadratic(NamedTuple):
     """Values, gradients and Hessians, with the batch on the first axis."""
@@ -53,7 +56,10 @@ def summed(jet: Jet, variables: Sequence[Variable], weight: Array | None, shape:
     grad, hess = np.zeros((batch, size)), np.zeros((batch, size, size))
     pairs = [(a, b) for a in range(len(single)) for b in range(a, len(single))]
     entries = [jet.value, *(jet.grad.get(i, 0.0) for i in single), *(second(single[a], single[b]) for a, b in pairs)]
-    sums = stacked(entries).sum(axis=2)
+    if batch == 1 and weight is None and n_rows > _LONG:
+        sums = np.array([[np.broadcast_to(entry, (1, n_rows)).sum() for entry in entries]])
+    else:
+        sums = stacked(entries).sum(axis=2)
     rows, columns = [places[a] for a, _ in pairs], [places[b] for _, b in pairs]
     grad[:, places] = sums[:, 1 : 1 + len(places)]
     hess[:, rows, columns] = hess[:, columns, rows] = sums[:, 1 + len(places) :]
@@ -66,11 +72,21 @@ def summed(jet: Jet, variables: Sequence[Variable], weight: Array | None, shape:
         hess[:, places, span] += projected[:, 1:]
         hess[:, span, places] += projected[:, 1:].mT
         for place, (j, other_span, other) in enumerate(later, start=1 + len(single)):
-            block = (design * stack[:, place, None]) @ other.mT
+            if other is design and design.ndim == 2 and len(design) >= _WIDE:
+                block = np.array([_weighted_square(design, weights) for weights in stack[:, place]])
+            else:
+                block = (design * stack[:, place, None]) @ other.mT
             hess[:, span, other_span] += block
             if j != i:
                 hess[:, other_span, span] += block.mT
     return Quadratic(sums[:, 0], grad, hess)
+
+
+def _weighted_square(columns: Array, weights: Array) -> Array:
+    """Return ``(columns * weights) @ columns.T`` for mostly negative weights, by BLAS's faster squares."""
+    scaled = columns * np.sqrt(np.abs(weights))
+    positive = scaled[:, weights > 0]
+    return 2 * (positive @ positive.T) - scaled @ scaled.T
 
 
 def by_row(slopes: dict[int, Any], variables: Sequence[Variable], shape: tuple[int, int, int]) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,11 +10,14 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from .._types import Array
+from .threads import map_chunks
 
-_ROWS_AT_ONCE = 8192
+_ROWS_AT_ONCE = 16_384
 _CELLS_KEPT = 500_000
 # A column is redundant when the others explain all but this share of its variance.
 _REDUNDANT = 1e-13
+# The terms of a basis column may be this many times its size. A Hessian loses the square of that.
+_LARGEST_CANCELLATION = 50.0
 
 
 class RedundantColumnsError(ValueError):
@@ -64,13 +68,18 @@ class Basis:
 
         share = np.broadcast_to(1 / n, n) if weight is None else weight / weight.sum()
         runs = _runs(n)
-        means = np.sum([share[run] @ design[run] for run in runs], axis=0)
+        means = np.sum(map_chunks(lambda run: np.ascontiguousarray(share[run]) @ design[run], runs), axis=0)
         centre, to_raw = means if about_means else np.zeros(p), np.eye(p)
         if ones:
             centre = np.where(np.arange(p) == ones[0], 0.0, means)
             to_raw[ones[0]] -= centre / design[0, ones[0]]
-        centred = ((design[run].T - centre[:, None]) * np.sqrt(share[run]) for run in runs)
-        gram = np.sum([part @ part.T for part in centred], axis=0)
+
+        def gram_of(run: slice) -> Array:
+            part = design[run].T - centre[:, None]
+            part *= np.sqrt(share[0] if weight is None else share[run])
+            return part @ part.T
+
+        gram = np.sum(map_chunks(gram_of, runs), axis=0)
         order = ones + [j for j in range(p) if j not in ones]
         mixing = np.eye(p)[:, order] @ _inverse_root(gram[np.ix_(order, order)], order, block)
         basis_means = np.eye(p)[0] * np.sign(design[0, ones[0]]) if ones else (means - centre) @ mixing
@@ -114,22 +123,51 @@ class Basis:
 
     def block(self, run: slice) -> Array:
         """Return a run of rows, with one basis column in each row of the result."""
-        return self._whole[:, run] if self.design.size <= _CELLS_KEPT else self._formed(run)
+        if self.design.size <= _CELLS_KEPT:
+            return self._whole[:, run]
+        if not self._is_unchanged:
+            return self._formed(run)
+        return self.design[run].T if self.design.flags.f_contiguous else np.ascontiguousarray(self.design[run].T)
 
     def combine(self, coefficients: Array) -> Array:
         """Return the linear predictor of all rows, along the last axis."""
-        slopes = coefficients @ self.mixing.T
-        return np.concatenate([slopes @ self._centred(run) for run in _runs(self.n_rows)], axis=-1)
+        columns, mixing = self._factors
+        slopes = coefficients @ mixing.T
+        return np.concatenate(map_chunks(lambda run: slopes @ columns(run), _runs(self.n_rows)), axis=-1)
 
     def project(self, values: Array) -> Array:
         """Return the inner product of each column with `values`, whose last axis is the rows."""
-        return np.sum([values[..., run] @ self._centred(run).T for run in _runs(self.n_rows)], axis=0) @ self.mixing
+        columns, mixing = self._factors
+        return np.sum(map_chunks(lambda run: values[..., run] @ columns(run).T, _runs(self.n_rows)), axis=0) @ mixing
 
     def take(self, rows: Array) -> Basis:
         """Return the same columns on some of the rows. The typical row stays what it was."""
         part = replace(self, design=self.design[rows], offset=None if self.offset is None else self.offset[rows])
         vars(part)["mean_offset"] = self.mean_offset
         return part
+
+    @cached_property
+    def is_direct(self) -> bool:
+        """Whether sums are better taken over the design's own columns, and then turned by `to_raw`.
+
+        That spares forming a large basis in every pass, and loses few digits if the design is well conditioned.
+        """
+        if self.design.size <= _CELLS_KEPT or self.is_constant or self._is_unchanged:
+            return False
+        # Centring is a change of columns only where one of them is constant.
+        if self.centre.any() and np.array_equal(self.to_raw, self.mixing):
+            return False
+        sizes = np.linalg.norm(np.linalg.inv(self.to_raw), axis=0)
+        return bool((sizes @ np.abs(self.to_raw)).max() < _LARGEST_CANCELLATION)
+
+    @cached_property
+    def _is_unchanged(self) -> bool:
+        return not self.centre.any() and np.array_equal(self.mixing, np.eye(len(self)))
+
+    @property
+    def _factors(self) -> tuple[Callable[[slice], Array], Array]:
+        """The columns of a run of rows, and the matrix that makes the basis of them."""
+        return (lambda run: self.design[run].T, self.to_raw) if self.is_direct else (self._centred, self.mixing)
 
     @cached_property
     def _whole(self) -> Array:

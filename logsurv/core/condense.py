@@ -7,7 +7,7 @@ subsample this has no sampling error, keeps rare events, and ignores the order o
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from .basis import Basis
 from .likelihood import Likelihood
 from .objective import Objective
 from .rows import LogRows
+from .threads import map_chunks
 
 _BINS = 96
 
@@ -34,71 +35,95 @@ def can_condense(objective: Objective) -> bool:
 
 def condensed(objective: Objective, slopes: Array) -> Objective:
     """Return the one-sample objective of the residuals from `slopes`, which are in basis coordinates."""
-    likelihood, rows = objective.likelihood, objective.likelihood.rows
-    fitted = likelihood.bases["mu"].combine(np.append(0.0, slopes))
-    weight = np.broadcast_to(1.0, len(fitted)) if rows.weight is None else rows.weight[0]
-    exact, point = rows.exact[0], rows.point[0]
-    bracketed = np.zeros_like(exact) if rows.bracketed is None else rows.bracketed[0]
-    groups = {"exact": (point, exact), "right": (point, ~exact & ~bracketed)}
-    if rows.upper is not None:
-        groups["left"] = (point, bracketed & np.isfinite(rows.upper[0]))
-    if rows.entry is not None:
-        groups["entry"] = (rows.entry[0], np.isfinite(rows.entry[0]))
-    nodes = {}
-    for name, (values, chosen) in groups.items():
-        members = np.flatnonzero(chosen & (weight > 0))
-        nodes[name] = _two_point_rules(values[members] - fitted[members], weight[members])
-
-    kind = np.concatenate([np.full(len(points), name) for name, (points, _) in nodes.items()])[None]
-    points, weights = (np.concatenate(parts)[None] for parts in zip(*nodes.values(), strict=True))
-    # Dividing by survival to entry is a right-censored term with a negative weight.
-    summary = LogRows(points, kind == "exact", np.where(kind == "entry", -weights, weights))
-    if (kind == "left").any():
-        summary = replace(summary, constant=0 * points, bracketed=kind == "left", lower=points - np.inf, upper=points)
-    size = points.shape[1]
-    bases = {name: basis.take(np.zeros(size, dtype=int)) for name, basis in likelihood.bases.items()}
-    small = Likelihood(likelihood.law, summary, bases | {"mu": Basis.constant(size)})
-    return replace(objective, likelihood=small, to_raw=np.eye(len(objective.to_raw) - len(slopes)), penalty=None)
+    return Summary.of(objective.likelihood, slopes).objective(objective)
 
 
-def thinned(objective: Objective, pilot: Array, size: int) -> Objective:
-    """Return the objective of every failure and about `size` reweighted survivors.
+@dataclass(frozen=True)
+class Summary:
+    """The residuals from some slopes, as weighted points.
 
-    Survivors are taken systematically in the order of their residuals from the logistic `pilot`,
-    the more often the more hazard they have borne.
+    Attributes
+    ----------
+    rows : LogRows
+        The points.
+    bins, members : array
+        The bin of each point, and of each row and its entry. Bin 0 is empty.
     """
-    likelihood, rows, p = objective.likelihood, objective.likelihood.rows, objective.n_location
-    weight = np.ones(likelihood.n_rows) if rows.weight is None else rows.weight[0]
-    residuals = rows.point[0] - likelihood.bases["mu"].combine(pilot[:p])
-    survivors = np.flatnonzero(~rows.not_survivors()[0] & (weight > 0))
-    survivors = survivors[np.argsort(residuals[survivors])]
-    spread = np.exp(pilot[p:].sum() + likelihood.bases["sigma"].mean_offset)
-    hazard = weight[survivors] * np.logaddexp(0.0, np.log(9) * residuals[survivors] / spread)
-    chances = np.minimum(size * (0.8 * hazard / hazard.sum() + 0.2 / len(hazard)), 1.0) if len(hazard) else hazard
-    weight = weight.copy()
-    weight[survivors] *= np.diff(np.floor(np.cumsum(np.append(0.5, chances)))) / chances
-    kept = np.flatnonzero(weight)
-    sample = replace(rows.select(None, kept), weight=weight[None, kept])
-    bases = {name: basis.take(kept) for name, basis in likelihood.bases.items()}
-    return replace(objective, likelihood=Likelihood(likelihood.law, sample, bases))
+
+    slopes: Array
+    rows: LogRows
+    bins: Array
+    members: Array
+
+    @classmethod
+    def of(cls, likelihood: Likelihood, slopes: Array) -> Summary:
+        """Condense the residuals of a likelihood."""
+        rows, fitted = likelihood.rows, likelihood.bases["mu"].combine(np.append(0.0, slopes))
+        exact, point = rows.exact[0], rows.point[0] - fitted
+        groups = {"exact": (point, exact), "right": (point, ~rows.not_survivors()[0])}
+        if rows.upper is not None and rows.bracketed is not None:
+            groups["left"] = (point, rows.bracketed[0] & np.isfinite(rows.upper[0]))
+        if rows.entry is not None:
+            groups["entry"] = (rows.entry[0] - fitted, np.isfinite(rows.entry[0]))
+        members = np.zeros((1 + (rows.entry is not None), len(point)), dtype=np.int16)
+
+        def rule(numbered: tuple[int, str]) -> tuple[Array, Array, Array]:
+            first, (values, chosen) = 1 + numbered[0] * (_BINS + 1), groups[numbered[1]]
+            kept = np.flatnonzero(chosen if rows.weight is None else chosen & (rows.weight[0] > 0))
+            nodes, weights, of_nodes, of_rows = _two_point_rules(
+                values[kept], None if rows.weight is None else rows.weight[0, kept]
+            )
+            members[int(numbered[1] == "entry"), kept] = first + of_rows
+            return nodes, weights, first + of_nodes
+
+        points, weights, bins = map(np.concatenate, zip(*map_chunks(rule, list(enumerate(groups))), strict=True))
+        points, kind = points[None], np.array(list(groups))[(bins[None] - 1) // (_BINS + 1)]
+        # Dividing by survival to entry is a right-censored term with a negative weight.
+        summary = LogRows(points, kind == "exact", np.where(kind == "entry", -weights, weights))
+        if (kind == "left").any():
+            summary = replace(
+                summary, constant=0 * points, bracketed=kind == "left", lower=points - np.inf, upper=points
+            )
+        return cls(slopes, summary, bins, members)
+
+    def objective(self, whole: Objective) -> Objective:
+        """Return the objective in all coordinates but the slopes."""
+        likelihood, size = whole.likelihood, len(self.bins)
+        bases = {name: basis.take(np.zeros(size, dtype=int)) for name, basis in likelihood.bases.items()}
+        small = Likelihood(likelihood.law, self.rows, bases | {"mu": Basis.constant(size)})
+        return replace(whole, likelihood=small, to_raw=np.eye(len(whole.to_raw) - len(self.slopes)), penalty=None)
+
+    def slope_scores(self, whole: Objective, points: Array) -> Array:
+        """Return the derivatives in the slopes at points of `objective`, giving each row its bin's mean score."""
+        small, likelihood = self.objective(whole), whole.likelihood
+        scores = small.likelihood.terms(small.to_basis(points), self.rows, slice(None)).jet.grad[0]
+        assert self.rows.weight is not None
+        shares = self.rows.weight[0] / np.abs(np.bincount(self.bins, self.rows.weight[0]))[self.bins]
+        weight = 1.0 if likelihood.rows.weight is None else likelihood.rows.weight[0]
+        by_row = (np.bincount(self.bins, shares * score).take(self.members).sum(axis=0) * weight for score in scores)
+        return np.array([likelihood.bases["mu"].project(values)[1:] for values in by_row])
 
 
-def _two_point_rules(values: Array, weight: Array) -> tuple[Array, Array]:
-    """Return the nodes and weights of Gauss's rule in each bin; bins widen away from the centre."""
+def _two_point_rules(values: Array, weight: Array | None) -> tuple[Array, Array, Array, Array]:
+    """Return the nodes and weights of Gauss's rule in each bin, and the bin of each node and of each value.
+
+    Bins widen away from the centre.
+    """
     if not len(values):
-        return values, weight
+        return values, values, np.empty(0, dtype=np.intp), np.empty(0, dtype=np.intp)
     centre = values.mean()
     deviation = values - centre
-    position = np.arcsinh(deviation / (np.abs(deviation).mean() or 1.0))
+    distance = np.abs(deviation)
+    position = np.copysign(np.log(1 + distance * (0.5 / (distance.mean() or 1.0))), deviation)
     bins = ((position - position.min()) * (_BINS / (np.ptp(position) or 1.0))).astype(np.intp)
     mass = np.bincount(bins, weight)
-    mean = np.bincount(bins, weight * deviation) / mass
+    mean = np.bincount(bins, deviation if weight is None else weight * deviation) / mass
     deviation -= mean[bins]
-    square = weight * deviation * deviation
+    square = deviation * deviation if weight is None else weight * deviation * deviation
     variance, third = np.bincount(bins, square) / mass, np.bincount(bins, square * deviation) / mass
     lean = np.where(variance > 0, third / (2 * variance), 0.0)
     reach = np.sqrt(lean**2 + variance)
     share_above = np.where(reach > 0, 0.5 - lean / (2 * reach), 0.0)
     nodes = centre + np.concatenate([mean + lean - reach, mean + lean + reach])
     weights = np.concatenate([mass * (1 - share_above), mass * share_above])
-    return nodes[weights > 0], weights[weights > 0]
+    return nodes[weights > 0], weights[weights > 0], np.flatnonzero(weights > 0) % len(mass), bins

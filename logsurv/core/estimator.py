@@ -18,7 +18,8 @@ from .threads import row_threads
 from .values import row_log_likelihoods
 
 _FEWEST_ROWS_TO_CONDENSE = 3000
-_FAILURES_PER_PARAMETER = 80
+# Residuals are condensed from this many on: where a sample could serve instead, and where it could not.
+_FAILURES_PER_PARAMETER = (80, 30)
 
 
 def fit(problem: Problem, start: Array | None = None, settings: Settings | None = None) -> Estimate:
@@ -46,7 +47,7 @@ def _search_for(objective: Objective) -> type[Search]:
     if likelihood.n_rows < _FEWEST_ROWS_TO_CONDENSE or not likelihood.law.guarded_shapes or objective.anchored:
         return Search
     # With few failures each mode has slopes of its own, which residuals cannot show.
-    many = likelihood.rows.not_survivors().sum() >= _FAILURES_PER_PARAMETER * len(objective.to_raw)
-    if can_sample(objective) and not (many and can_condense(objective)):
-        return SampledSearch
-    return LargeSearch if can_condense(objective) else Search
+    failures = likelihood.rows.not_survivors().sum() / len(objective.to_raw)
+    if can_condense(objective) and failures >= _FAILURES_PER_PARAMETER[not can_sample(objective)]:
+        return LargeSearch
+    return SampledSearch if can_sample(objective) else Search

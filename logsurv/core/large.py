@@ -7,19 +7,21 @@ from dataclasses import replace
 import numpy as np
 
 from .._types import Array
-from .condense import condensed, thinned
+from .condense import Summary
 from .likelihood import remembering
 from .objective import Objective
 from .problem import Estimate
-from .search import RIVAL_MARGIN, ROUGH, Search, Settings, best_of, distinct_modes
-from .solver import Climb
+from .search import RIVAL_MARGIN, Search, Settings, best_of, distinct_modes
+from .solver import Climb, next_points
 from .starts import spread_over_shapes
 
 # Per row. It spares a last pass, and leaves even a million-row fit within a thousandth of a standard error.
 _TOLERANCE = 5e-13
 _MOST_ROUNDS = 4
-_FAILURES_PER_PARAMETER = 80
-_SURVIVORS_KEPT = 2000
+# With less than this to gain for each row, one more Newton step leaves the slopes all but right.
+_ONE_STEP_AWAY, _PILOT_ONE_STEP_AWAY = 2e-3, 2e-2
+# A mode is settled when slopes of its own could gain it less than this. The summary errs by less than `_DOUBT`.
+_SETTLED, _DOUBT = 0.3, 0.25
 
 
 class ShortSearch(Search):
@@ -34,82 +36,101 @@ class ShortSearch(Search):
 class LargeSearch(ShortSearch):
     """The short search for rows whose terms depend on one residual each."""
 
+    summary: Summary
+    # The latest point at which all rows were summed.
+    leader: Climb
+
     def run(self, start: Array | None, guard: bool) -> list[Estimate]:
         """Return the estimate, in a list."""
-        failures = self.plain.likelihood.rows.not_survivors().sum()
-        if failures < _FAILURES_PER_PARAMETER * len(self.plain.to_raw):
-            return self._run_thinned(start, guard)
-        return self._run_condensed(start, guard)
-
-    def _run_thinned(self, start: Array | None, guard: bool) -> list[Estimate]:
-        """With few failures each mode has slopes of its own, so search on real rows."""
-        pilot = self.pilot(1e-2)
-        points, replicates = self.starts(start, pilot)
-        small = thinned(self.guarded, pilot.points[0], _SURVIVORS_KEPT)
-        modes = self.modes(small, points, replicates)
-        modes = self.modes(self.guarded, modes.points, modes.replicates)
-        if guard:
-            return self.polish(modes)
-        ends = distinct_modes(self.ascend(small.with_guard(False), points, replicates, ROUGH), small.shapes)
-        return self.unguarded(modes, ends.points, ends.replicates)
-
-    def _run_condensed(self, start: Array | None, guard: bool) -> list[Estimate]:
-        p = self.plain.n_location
-        # Each rival's own slopes could gain it about this much over the leader's.
-        slack = 2.0 + p
-
-        pilot = self.pilot(1e-3 * self.total_weight).points[0]
-        slopes, centre = pilot[1:p], np.delete(pilot, slice(1, p))[None]
-        small = condensed(self.guarded, slopes)
-        starts = spread_over_shapes(small, centre)[0]
+        centre, self.summary = self.shared("pilot", self._piloted)
+        starts = spread_over_shapes(self.summary.objective(self.guarded), centre)[0]
         if start is not None:
-            starts = np.vstack([starts, np.delete(self.plain.from_raw(start[None]), slice(1, p), axis=1)])
-        modes = self.modes(small, starts, _zeros(starts))
-
-        # Better slopes sharpen the residuals, which may reveal a better mode, and so on.
-        leader = self._ascend_all(modes.points[:1], slopes)
-        for _ in range(_MOST_ROUNDS):
-            slopes = leader.points[0, 1:p]
-            small = condensed(self.guarded, slopes)
-            here = np.delete(leader.points, slice(1, p), axis=1)
-            points = np.vstack([here, starts])
-            modes = self.modes(small, points, _zeros(points))
-            rivals = modes.take(modes.value >= modes.value[0] - slack)
-            elsewhere = np.abs(rivals.points - here)[:, small.shapes].max(axis=1) > 0.05
-            found = self._ascend_all(rivals.points[elsewhere], slopes, leader.value[0])
-            previous, leader = leader, best_of(leader.joined(found))
-            if leader.value[0] < previous.value[0] + 1:
-                break
-
-        small_plain = small.with_guard(False)
-        if not guard:
-            points = np.vstack([modes.points, starts])
-            ends = distinct_modes(self.ascend(small_plain, points, _zeros(points), ROUGH), small.shapes)
-            points = _with_slopes(ends.points[ends.value >= ends.value[0] - slack], slopes)
-            return self.unguarded(leader, points, _zeros(points))
-        if not self.settings.polish:
+            starts = np.vstack([starts, self._without_slopes(self.plain.from_raw(start[None]))])
+        modes, best = self._guarded_modes(starts)
+        if guard and self.settings.polish:
+            return self._polished(modes, best)
+        leader = self._ascend_all(best)
+        if guard:
             return self.polish(leader)
-        rivals = modes.take(modes.value >= modes.value[0] - RIVAL_MARGIN - slack)
-        ends, reasons = self.climb_plain(small_plain, rivals.points, rivals.replicates)
-        hopeful = ends.take(np.array([not reason for reason in reasons]) & (ends.value >= modes.value[0] - slack))
-        if len(hopeful.points):
-            points = _with_slopes(distinct_modes(hopeful, small.shapes).points, slopes)
-            ends, confirmed = self.climb_plain(self.plain, points, _zeros(points))
-            regular = ends.take(np.array([not reason for reason in confirmed]))
-            return self.choose(leader, regular, [reasons[0] or confirmed[0]])
-        return self.choose(leader, leader.take(slice(0)), reasons[:1])
+        ends = self._modes(self.plain, np.vstack([modes.points, starts]))
+        points = self._with_slopes(ends.points[ends.value >= ends.value[0] - self._slack])
+        return self.unguarded(leader, points, _zeros(points))
 
-    def _ascend_all(self, points: Array, slopes: Array, to_beat: float = -np.inf) -> Climb:
+    def _piloted(self) -> tuple[Array, Summary]:
+        """Return the pilot's location and scale, and the summary of its residuals."""
+        pilot = next_points(self.pilot(_PILOT_ONE_STEP_AWAY * self.total_weight), self.region(self.simple))
+        return self._without_slopes(pilot), Summary.of(self.plain.likelihood, pilot[0, 1 : self.plain.n_location])
+
+    def _guarded_modes(self, starts: Array) -> tuple[Climb, Array]:
+        """Return the summary's modes that are worth a polish, and the best point of all rows.
+
+        Better slopes sharpen the residuals, which may reveal a better mode, and so on.
+        """
+        first = self._with_slopes(self._modes(self.guarded, starts).points[:1])
+        self.leader = self._ascend_all(first, tolerance=_ONE_STEP_AWAY * self.total_weight)
+        for _ in range(_MOST_ROUNDS):
+            slopes = next_points(self.leader, self.region(self.guarded))[0, 1 : self.plain.n_location]
+            self.summary = Summary.of(self.plain.likelihood, slopes)
+            modes = self._modes(self.guarded, np.vstack([self._without_slopes(self.leader.points), starts]))
+            modes = modes.take(modes.value >= modes.value[0] - RIVAL_MARGIN - self._slack)
+            gains = self._gains(modes.points)
+            reach = modes.value + 3 * gains + _DOUBT - modes.value[0]
+            rivals = self._with_slopes(modes.points[reach >= 0])
+            if len(rivals) == 1 and gains[0] < _SETTLED:
+                return modes.take(reach >= -RIVAL_MARGIN), rivals
+            self.leader = self._ascend_all(rivals[:1])
+            self.leader = best_of(self.leader.joined(self._ascend_all(rivals[1:], self.leader.value[0])))
+            if self.leader.value[0] < modes.value[0] - self.plain.deduction(rivals[:1])[0] + 1:
+                break
+        return modes.take(reach >= -RIVAL_MARGIN), self.leader.points
+
+    def _polished(self, modes: Climb, best: Array) -> list[Estimate]:
+        """Return the best regular maximum above the guarded mode near `best`, or else that mode."""
+        small, penalty = self.summary.objective(self.plain), self.plain.deduction(best)[0]
+        ends, reasons = self.climb_plain(small, modes.points, modes.replicates)
+        hopeful, regular = ends.take(np.array([not reason for reason in reasons])), self.leader.take(slice(0))
+        if len(hopeful.points):
+            hopeful, here = distinct_modes(hopeful, small.shapes), self._without_slopes(best)
+            least = small(here).value[0] - penalty
+            reaches = hopeful.value + 3 * self._gains(hopeful.points) + _DOUBT - penalty
+            for point, reach in zip(self._with_slopes(hopeful.points)[:, None], reaches, strict=True):
+                if reach >= regular.value.max(initial=least):
+                    end, (fault,) = self.climb_plain(self.plain, point, _zeros(point))
+                    regular, reasons[0] = regular if fault else regular.joined(end), reasons[0] or fault
+            if best is not self.leader.points and regular.value.max(initial=-np.inf) >= least:
+                return self.report(self.plain, best_of(regular), [""])
+        return self.choose(self._ascend_all(best), regular, reasons[:1])
+
+    @property
+    def _slack(self) -> float:
+        """About the most that a mode's own slopes could gain it over another's."""
+        return 2.0 + self.plain.n_location
+
+    def _gains(self, points: Array) -> Array:
+        """Return what each of the summary's points would gain from slopes of its own."""
+        slopes = slice(1, self.plain.n_location)
+        curvatures, axes = np.linalg.eigh(-self.leader.hess[0, slopes, slopes])
+        if self.plain.penalty is not None or not (curvatures > 0).all():
+            return np.full(len(points), self._slack / 3)
+        gains = (np.square(self.summary.slope_scores(self.plain, points) @ axes) / curvatures).sum(axis=1) / 2
+        return np.nan_to_num(gains, nan=self._slack)
+
+    def _modes(self, objective: Objective, points: Array) -> Climb:
+        return self.modes(self.summary.objective(objective), points, _zeros(points))
+
+    def _ascend_all(self, points: Array, to_beat: float = -np.inf, tolerance: float = 2e-3) -> Climb:
         """Climb the guarded likelihood of all rows, giving up on points that cannot reach `to_beat`."""
 
         def hopeless(state: Climb, active: Array, promise: Array) -> Array:
             return state.value[active] + 3 * promise + 0.1 < to_beat
 
-        return self.ascend(self.guarded, _with_slopes(points, slopes), _zeros(points), 2e-3, abandon=hopeless)
+        return self.ascend(self.guarded, points, _zeros(points), tolerance, abandon=hopeless)
 
+    def _with_slopes(self, points: Array) -> Array:
+        return np.hstack([points[:, :1], np.tile(self.summary.slopes, (len(points), 1)), points[:, 1:]])
 
-def _with_slopes(points: Array, slopes: Array) -> Array:
-    return np.hstack([points[:, :1], np.tile(slopes, (len(points), 1)), points[:, 1:]])
+    def _without_slopes(self, points: Array) -> Array:
+        return np.delete(points, slice(1, self.plain.n_location), axis=1)
 
 
 def _zeros(points: Array) -> Array:

@@ -11,6 +11,7 @@ from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from .._types import Array
 from ..families.jet import Jet
@@ -112,6 +113,16 @@ class Likelihood:
     def _location(self, mu: Array, run: slice) -> Array:
         return mu
 
+    @cached_property
+    def _direct(self) -> tuple[Likelihood, Array] | None:
+        """This likelihood on the designs' own columns where that is faster, and the map to those coefficients."""
+        direct = {name: basis for name, basis in self.bases.items() if basis.is_direct}
+        if not direct:
+            return None
+        turn = block_diag(*(b.to_raw if name in direct else np.eye(len(b)) for name, b in self.bases.items()))
+        unchanged = {name: replace(Basis.unchanged(b.design), offset=b.offset) for name, b in direct.items()}
+        return replace(self, bases={**self.bases, **unchanged}), turn
+
     def _over_rows(self, points: Array, replicates: Array | None) -> Quadratic:
         if self.remembered is None:
             return self._summed(points, replicates)
@@ -120,6 +131,10 @@ class Likelihood:
         return Quadratic(*(part.copy() for part in self.remembered[key]))
 
     def _summed(self, points: Array, replicates: Array | None) -> Quadratic:
+        if self._direct is not None:
+            direct, turn = self._direct
+            value, grad, hess = direct._summed(points @ turn.T, replicates)
+            return Quadratic(value, grad @ turn, turn.T @ hess @ turn)
         parts = map_chunks(partial(self._chunk, points, replicates), self.runs)
         return parts[0] if len(parts) == 1 else Quadratic(*(np.sum(p, axis=0) for p in zip(*parts, strict=True)))
 

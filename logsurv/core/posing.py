@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -17,6 +18,7 @@ from .likelihood import Likelihood
 from .paths import PathLikelihood
 from .problem import Problem
 from .rows import LogRows
+from .sharing import shared
 
 
 def grouped_order(problem: Problem) -> Array | None:
@@ -45,10 +47,14 @@ def orthonormal_likelihood(problem: Problem) -> tuple[Likelihood, Array]:
         share = spent / np.bincount(subject, spent)[subject]
         weight = share if weight is None else share * weight
     effects = [shape.name for shape in problem.law.shapes if shape.role == "effect"]
-    bases = {
-        name: Basis.constant(len(response)) if p.design is None else Basis.of(p.design, weight, name, name in effects)
-        for name, p in problem.subjects.parameters.items()
-    }
+    bases = {}
+    for name, parameter in problem.subjects.parameters.items():
+        if (design := parameter.design) is None:
+            bases[name] = Basis.constant(len(response))
+        else:
+            bases[name] = shared(
+                ("basis", name), (design, weight), partial(Basis.of, design, weight, name, name in effects)
+            )
     to_raw = block_diag(*(basis.to_raw for basis in bases.values()))
     for name in effects:
         intercept = _hazard_intercept(problem.law)
@@ -69,7 +75,8 @@ def _hazard_intercept(law: ErrorLaw) -> str:
 
 def posed(problem: Problem, bases: Mapping[str, Basis]) -> Likelihood:
     """Return the likelihood in the coefficients of the given bases. Its rows must be in `grouped_order`."""
-    response, parameters, rows = problem.response, problem.subjects.parameters, LogRows.of(problem)
+    response, parameters = problem.response, problem.subjects.parameters
+    rows = shared("rows", (response, parameters["mu"].offset), partial(LogRows.of, problem))
     # The offset of mu is already taken from the rows' log times.
     bases = {
         name: basis if name == "mu" else replace(basis, offset=parameters[name].offset) for name, basis in bases.items()

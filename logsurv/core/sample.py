@@ -34,7 +34,7 @@ _RIDGES = 10.0 ** np.arange(-9, 12, 2)
 def can_sample(objective: Objective) -> bool:
     """Tell whether a sample would be much smaller than the whole."""
     likelihood = objective.likelihood
-    return 4 * _size(likelihood) <= (likelihood.n_rows if likelihood.starts is None else len(likelihood.starts))
+    return 3 * _size(likelihood) <= (likelihood.n_rows if likelihood.starts is None else len(likelihood.starts))
 
 
 class _Known(NamedTuple):
@@ -174,7 +174,8 @@ def leverages(likelihood: Likelihood) -> Array:
 
 def _size(likelihood: Likelihood) -> float:
     """Return about how many units a sample takes, apart from those in the tails."""
-    size = max(_ROWS, _ROWS_PER_COEFFICIENT * sum(map(len, likelihood.bases.values())))
+    k, failures = sum(map(len, likelihood.bases.values())), int(likelihood.rows.not_survivors().sum())
+    size = max(_ROWS, min(_ROWS_PER_COEFFICIENT * k, 2 * failures + 5 * k))
     return size if likelihood.starts is None else max(size * len(likelihood.starts) / likelihood.n_rows, _FEWEST_UNITS)
 
 

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from .._types import Array
 from .objective import Objective
 from .problem import Estimate
+from .sharing import shared
 from .solver import Abandon, Climb, Region, climb
 from .starts import least_squares_start, pilot_objective, spread_over_shapes, with_structure_starts
 from .verdict import LARGEST_SHAPE, LARGEST_SPREAD, MIXING_LIMIT, estimates_at, irregularities
@@ -52,8 +55,15 @@ class Search:
         self.guarded = self.plain.with_guard()
         self.law, self.n_replicates, self.settings = objective.likelihood.law, n_replicates, settings
         self.simple = pilot_objective(objective) if self.law.guarded_shapes else self.plain
-        self.centres, self.spread = least_squares_start(self.simple, n_replicates)
+        self.centres, self.spread = self.shared("start", partial(least_squares_start, self.simple, n_replicates))
         self.total_weight = total_weight
+
+    def shared(self, job: str, work: Callable[[], Any]) -> Any:
+        """Return the result of work on the rows and the pilot's mu and sigma, which other fits may have done."""
+        likelihood = self.simple.likelihood
+        sigma = likelihood.bases["sigma"]
+        key = job, len(sigma), sigma.has_constant, sigma.mean_offset, likelihood.starts is None, self.n_replicates
+        return shared(key, (likelihood.rows, likelihood.bases["mu"]), work)
 
     def run(self, start: Array | None, guard: bool) -> list[Estimate]:
         """Return one estimate for each replicate."""

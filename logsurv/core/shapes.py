@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -84,7 +85,14 @@ class Shapes:
         """Return the median and the interquartile range of Z. A law with no location has no use for them."""
         if not self.proper.has_location:
             return np.zeros(len(coordinates)), np.ones(len(coordinates))
+        if not self.proper.shapes:
+            median, spread = self._fixed_quartiles
+            return median.repeat(len(coordinates)), spread.repeat(len(coordinates))
         return median_and_spread(self.proper, self.of_proper(coordinates))
+
+    @cached_property
+    def _fixed_quartiles(self) -> tuple[Array, Array]:
+        return median_and_spread(self.proper, np.empty((1, 0)))
 
     def differentiated_quartiles(self, coordinates: Array) -> tuple[Quadratic, Quadratic]:
         """Return the same with derivatives."""

@@ -7,9 +7,12 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from .._types import Array
 from .assembly import Quadratic
+
+_MANY_COEFFICIENTS = 50
 
 
 @dataclass(frozen=True)
@@ -97,6 +100,12 @@ def climb(
     return state
 
 
+def next_points(state: Climb, region: Region) -> Array:
+    """Return where one more step would take each member, without looking there."""
+    step = _steps(state.points, state.grad, state.hess, np.ones(len(state.points)), region)[0]
+    return np.clip(state.points + np.nan_to_num(step), region.lower, region.upper)
+
+
 def _evaluate(objective: Callable[[Array, Array], Quadratic], points: Array, replicates: Array) -> Quadratic:
     value, grad, hess = objective(points, replicates)
     usable = np.isfinite(value + grad.sum(axis=1) + hess.sum(axis=(1, 2)))
@@ -107,7 +116,13 @@ def _steps(points: Array, grad: Array, hess: Array, radius: Array, region: Regio
     """Return each member's step, the gain that a full Newton step promises, and the step's length."""
     blocked = np.where(grad > 0, points >= region.upper, points <= region.lower)
     unit = np.where(blocked, 0.0, region.unit)
-    curvatures, axes = np.linalg.eigh(-hess * unit[:, :, None] * unit[:, None, :])
+    curvature = -hess * unit[:, :, None] * unit[:, None, :]
+    if len(points) == 1 and points.shape[1] >= _MANY_COEFFICIENTS:
+        # A short Newton step is what the eigenvectors would give, at a tenth of their cost.
+        _, move, failure = dposv(curvature[0], (grad * unit)[0])
+        if not failure and (length := np.linalg.norm(move)) <= radius[0]:
+            return move * unit, 0.5 * (grad * unit) @ move, np.array([length])
+    curvatures, axes = np.linalg.eigh(curvature)
     slopes = ((grad * unit)[:, None] @ axes)[:, 0]
     steepness = np.abs(slopes)
     promise = 0.5 * (slopes**2 / np.maximum(np.abs(curvatures), steepness * 1e-2 + 1e-12)).sum(axis=1)

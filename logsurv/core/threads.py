@@ -38,8 +38,8 @@ def row_threads(n_rows: int) -> Iterator[None]:
         yield
 
 
-def map_chunks(work: Callable[[slice], Result], runs: Sequence[slice]) -> list[Result]:
-    """Return the work's result on each run of rows, in order."""
+def map_chunks(work: Callable[[Any], Result], runs: Sequence[Any]) -> list[Result]:
+    """Return the work's result on each run of rows, or other share of them, in order."""
     pool = _POOL.get()
     if pool is None or len(runs) < 2:
         return [work(run) for run in runs]
