@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
-from scipy.special import betainc, expit, logit, softmax
+from scipy.special import betainc, softmax
 
 from .._types import Array
 from ..core.lifetimes import Lifetimes
@@ -26,7 +26,7 @@ from .region import why_no_profile
 _PROFILED = np.array([-3.2, -2.0, -1.0, 1.0, 2.0, 3.2])
 _SCORES = np.linspace(-4.5, 4.5, 1801)
 _EVENTS_FOR_DELTA = 500
-_LARGEST_LOGIT = 35.0
+_FARTHEST = 35.0
 _STEP = 1e-4
 
 
@@ -63,35 +63,39 @@ def forecast(cohort: Cohort, weights: Array, horizons: Array, alpha: float) -> A
     return np.array(rows).reshape(-1, 3)
 
 
-def _log_odds(shares: Array, lifetimes: Lifetimes, horizons: Array) -> Array:
-    return logit(np.minimum(-np.expm1(-lifetimes.cumulative_hazard(horizons)) @ shares, 1.0))
+def _linked(shares: Array, lifetimes: Lifetimes, horizons: Array) -> Array:
+    """Return ``log(-log(1 - p))`` of the mean chance p, which stays smooth as p nears 1."""
+    hazards = lifetimes.cumulative_hazard(horizons)
+    least = hazards.min(axis=-1, keepdims=True)
+    excess = np.where(hazards > least, hazards - least, 0.0)
+    return np.log(least[..., 0] - np.log1p(np.expm1(-excess) @ shares))
 
 
 def _mean_chances(cohort: Cohort, shares: Array, horizons: Array) -> Array:
     """Return the quantiles of one fit's mean chance of failure at `_SCORES`: horizons by scores."""
-    fit, log_odds = cohort.members[0].fit, partial(_log_odds, shares)
-    centres, variances = log_odds(cohort.lifetimes(), horizons[:, None]), np.zeros(len(horizons))
+    fit, linked = cohort.members[0].fit, partial(_linked, shares)
+    centres, variances = linked(cohort.lifetimes(), horizons[:, None]), np.zeros(len(horizons))
     for move in _STEP * fit.usable_root.T:
-        up, down = (log_odds(cohort.at(fit.coefficients + side * move), horizons[:, None]) for side in (1, -1))
+        up, down = (linked(cohort.at(fit.coefficients + side * move), horizons[:, None]) for side in (1, -1))
         variances += np.where(up == down, 0.0, (up - down) / (2 * _STEP)) ** 2
     errors = np.sqrt(variances)
     quantiles = centres[:, None] + errors[:, None] * _SCORES
     if not why_no_profile(fit) and fit.n_events <= _EVENTS_FOR_DELTA:
-        chosen = np.flatnonzero(np.abs(centres) < _LARGEST_LOGIT)
+        chosen = np.flatnonzero(np.abs(centres) < _FARTHEST)
         owners = chosen.repeat(len(_PROFILED))
 
         def gap(lifetimes: Lifetimes, tasks: Array, values: Array) -> Array:
-            return log_odds(lifetimes, horizons[owners[tasks]])[:, None] - values
+            return linked(lifetimes, horizons[owners[tasks]])[:, None] - values
 
         roots = profile_roots(cohort, gap, centres[owners], errors[owners], np.tile(_PROFILED, len(chosen)))
         for number, found in zip(chosen, roots.reshape(-1, len(_PROFILED)), strict=True):
             quantiles[number] = _through(found, centres[number], errors[number])
-    return expit(quantiles)
+    return -np.expm1(-np.exp(quantiles))
 
 
 def _through(roots: Array, centre: float, error: float) -> Array:
     """Interpolate the profile. Past the last root that was found it runs straight on, at least at the normal slope."""
-    scores, values = np.insert(_PROFILED, 3, 0.0), np.clip(np.insert(roots, 3, centre), -_LARGEST_LOGIT, _LARGEST_LOGIT)
+    scores, values = np.insert(_PROFILED, 3, 0.0), np.clip(np.insert(roots, 3, centre), -_FARTHEST, _FARTHEST)
     scores, values = scores[~np.isnan(values)], values[~np.isnan(values)]
     if len(scores) == 1:
         return centre + error * _SCORES
