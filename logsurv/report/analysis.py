@@ -1,4 +1,4 @@
-"""Rank the models, choose one, and keep what every section of a report asks about."""
+"""The chosen model, and what every section of a report asks about it."""
 
 from __future__ import annotations
 
@@ -12,14 +12,12 @@ import numpy as np
 import pandas as pd
 from lifelines.exceptions import ConvergenceError, ConvergenceWarning, StatisticalWarning
 
-from ..comparison.ranking import Ranking, rank
-from ..comparison.table import Rules, simplest_near_best
+from ..comparison.ranking import Ranking
+from ..comparison.table import Rules
 from ..data.dataset import MAIN, Dataset
-from ..data.errors import DataError, UnknownColumnError, listing, suggestion
 from ..data.request import Request
 from ..diagnostics.nonparametric import MOST_GROUPS
 from ..fitters.averaged import AveragedFitter, average_of
-from ..fitters.names import candidates_of, labelled
 from ..fitters.state import holding, model_of
 from ..fitters.uncertainty import ratio_table
 from ..messages import note_of
@@ -116,6 +114,19 @@ class Analysis:
         return self.brief.view or ("reliability" if rare or any(t.is_arrhenius for t in self.terms) else "clinical")
 
     @property
+    def is_accelerated(self) -> bool:
+        """Whether this is a life test under stress, and not a fleet in the field."""
+        untested = self.view == "reliability" and self.outside
+        return bool(untested) or any(term.is_arrhenius for term in self.terms)
+
+    @cached_property
+    def outside(self) -> list[Hashable]:
+        """The numeric covariates whose asked values lie outside the range of the data."""
+        at, seen = self.brief.at, self.dataset.covariates
+        numeric = [name for name in at if isinstance(seen.get(name), np.ndarray)]
+        return [name for name in numeric if not seen[name].min() <= float(at[name]) <= seen[name].max()]
+
+    @property
     def has_cure_share(self) -> bool:
         return all("cure" in fit.law.shape_names for _, fit in self.model.members)
 
@@ -164,18 +175,28 @@ class Analysis:
 
     @cached_property
     def by(self) -> Hashable:
-        """The covariate that makes the groups: the one asked for, or else that with the clearest effect."""
+        """The covariate that makes the groups: as asked, or a stress, or one that changes, or the clearest."""
         if self.brief.by is not None:
             return self.brief.by
         columns = self.dataset.recipe.columns
         stresses = [name for name in self.brief.at if name in columns and columns[name].levels is None]
         if stresses and self.view == "reliability":
             return stresses[0]
+        for name in filter(self.changes, columns):
+            if len(pd.unique(self.dataset.covariates[name])) <= MOST_GROUPS:
+                return name
         for term in sorted(self.terms, key=lambda term: np.nan_to_num(self.tests.get(term.label, 1.0), nan=1.0)):
             for name in term.covariates:
                 if len(columns[name].levels or ()) <= MOST_GROUPS:
                     return name
         return None
+
+    def changes(self, covariate: Hashable) -> bool:
+        """Tell whether a covariate changes during some subject's follow-up."""
+        if covariate is None or self.dataset.response.begin is None:
+            return False
+        values = self.dataset.covariates[covariate]
+        return bool((values[1:] != values[:-1])[~self.dataset.response.first_rows[1:]].any())
 
     @cached_property
     def subject(self) -> dict[Hashable, Any] | None:
@@ -194,11 +215,15 @@ class Analysis:
 
     @cached_property
     def plotted(self) -> Any:
-        """The fitter to draw with, which on large data holds a sample of the rows."""
+        """The fitter to draw with."""
+        return self.for_plots(self.fit)
+
+    def for_plots(self, fitter: Any) -> Any:
+        """Return a fitter that, on large data, holds a sample of the rows."""
         # Competing causes must share their sample, so its size cannot follow their events.
         budget = FOR_PLOTS if self.alone else replace(FOR_PLOTS, failures=0)
         rows = sample_rows(self.dataset, budget, self.brief.rules.random_state)
-        return self.fit if rows is None else holding(self.fit, shown_on(self.model, rows))
+        return fitter if rows is None else holding(fitter, shown_on(model_of(fitter), rows))
 
     def picture(self, what: str, draw: Callable[..., Any], caption: str, taller: float = 0.0) -> Picture | None:
         """Draw a plot, or say among the gaps why there is none."""
@@ -214,58 +239,3 @@ class Analysis:
 def no_ratios() -> pd.DataFrame:
     """Return a table of time ratios with no rows."""
     return ratio_table("time", pd.Series(dtype=float).rename_axis("covariate"), np.empty((2, 0)), np.nan, "wald")
-
-
-def asked_average(model: Any) -> AveragedFitter | None:
-    """Return the fitter, if the argument `model` asks for an average."""
-    if model is AveragedFitter or (isinstance(model, str) and model.strip().casefold() == "average"):
-        return AveragedFitter()
-    return model if isinstance(model, AveragedFitter) else None
-
-
-def analyse(df: Any, request: Request, models: Any, model: Any, brief: Brief, alone: bool = True) -> Analysis:
-    """Fit each model once, and choose the one to describe."""
-    averaging = asked_average(model)
-    fitters = labelled(averaging.models if averaging and averaging.models is not None else models)
-    chosen = {} if model is None or averaging else labelled([model])
-    if len(chosen) > 1:
-        raise ValueError(f"{model!r} is a set of models. Name one to describe, or give the set as the models to rank.")
-    fitters |= chosen
-    ranking = rank(candidates_of(fitters), df, request, brief.rules)
-    name = _described(ranking, next(iter(chosen), None))
-    if averaging:
-        name, fit = "Average", average_of(fitters, ranking).set_params(alpha=averaging.alpha)
-    else:
-        fit = holding(fitters[name], ranking.fits[name])
-    analysis = Analysis(brief, request, fitters, ranking, name, fit, alone)
-    _check_names(analysis)
-    return analysis
-
-
-def _described(ranking: Ranking, asked: str | None) -> str:
-    """Return the label of the model to describe, or refuse if the data give none."""
-    name = asked or ranking.recommended
-    if asked is None and name not in ranking.fits:
-        name = simplest_near_best(ranking.criteria.loc[list(ranking.fits)]) or next(iter(ranking.fits), None)
-    if name is None or name not in ranking.fits:
-        cause = (
-            ranking.verdict("python") if asked is None else f"{asked} is not fitted: {ranking.criteria['note'][asked]}"
-        )
-        raise ConvergenceError(f"A report needs one of logsurv's models to fit. {cause}")
-    fit = ranking.fits[name]
-    if fit.estimate.undetermined:
-        remedy = next(note.remedy for note in fit.notes if note.kind == "status")
-        problem = f"There is nothing to report, since the data do not determine {asked or 'any of the models'}"
-        raise DataError(f"{problem}: {fit.estimate.reason}.", *remedy, kind="status")
-    return name
-
-
-def _check_names(analysis: Analysis) -> None:
-    brief, names = analysis.brief, list(analysis.model.lead.central_values)
-    for name in [brief.by] * (brief.by is not None) + list(brief.at):
-        if name not in names:
-            known = f", {listing(names)}" if names else ": the model has none"
-            raise UnknownColumnError(f"{name!r} is not among the covariates{known}.{suggestion(name, names)}")
-    if brief.at:
-        # The model refuses an unseen level, or a value at which the formula is not defined.
-        analysis.model.cohort(analysis.subjects())

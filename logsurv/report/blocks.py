@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from .text import number
 
 BEYOND = "†"
@@ -38,7 +40,7 @@ class Table:
     """Rows under a caption and a header, whose first entry names the rows."""
 
     caption: str
-    header: Sequence[str]
+    header: Sequence[str | Cell]
     rows: Sequence[Row]
     footnote: str = ""
 
@@ -86,11 +88,13 @@ class Reading:
 
 
 def estimated(
-    figure: Iterable[float], write: Callable[[float], str] = number, beyond: Callable[[float], Any] = lambda _: False
+    figure: Iterable[float], write: Callable[[float], str] = number, extrapolated: bool = False, reach: float = np.inf
 ) -> Cell:
-    """Return an estimate over its two bounds, marking those that lie beyond the data."""
-    estimate, lower, upper = (write(value) + BEYOND * bool(beyond(value)) for value in figure)
-    return Cell(estimate, f"{lower} to {upper}")
+    """Return an estimate over its two bounds. If it is not itself extrapolated, a bound past `reach` is marked."""
+    estimate, *bounds = figure
+    lower, upper = (write(x) + BEYOND * bool(not extrapolated and reach < x < np.inf) for x in bounds)
+    span = "" if lower == upper == write(estimate) or np.isnan(bounds).all() else f"{lower} to {upper}"
+    return Cell(write(estimate) + BEYOND * bool(extrapolated), span)
 
 
 def picture(draw: Callable[..., Any], caption: str, taller: float = 0.0) -> Picture:

@@ -18,16 +18,18 @@ from ..diagnostics.nonparametric import MOST_GROUPS
 from ..fitters.competing import CompetingRisksFitter
 from ..fitters.competing_fitting import cause_requests, notes_of_causes, with_causes
 from ..fitters.state import holding, model_of
-from .analysis import Analysis, Brief, analyse, asked_average, no_ratios
-from .blocks import BEYOND, Block, Cell, Gallery, Reading, Row, Section, Table, estimated
+from .analysis import Analysis, Brief, no_ratios
+from .blocks import Block, Cell, Gallery, Reading, Row, Section, Table, estimated
 from .caveats import assumptions
 from .checks import about_fit, about_influence, check, checks_section
 from .choice import ranking_section, verdict
-from .clinical import quoted_times
-from .contents import Contents
-from .effects import about_effects, effects_of, effects_section
+from .clinical import quoted_times, time_header
+from .contents import Contents, about_terms
+from .effect_words import about_effects
+from .effects import effects_of, effects_section
 from .glossary import explained
-from .subject import FIGURE, NO_SUBJECT, about_frailty, beyond_footnote, described, outside
+from .selection import analyse, asked_average, check_brief
+from .subject import FIGURE, NO_SUBJECT, about_frailty, beyond_footnote, described
 from .tables import data_section
 from .text import count, level, listed, number, percent
 
@@ -49,21 +51,23 @@ def contents_of_causes(df: Any, request: Request, censored: Any, models: Any, mo
         raise DataError(f"A model is given for the cause {unknown[0]!r}, but the data have {listed(requests)}.")
     brief = replace(brief, view=brief.view or "clinical")
     each = {cause: analyse(df, requests[cause], models, chosen[cause], brief, alone=False) for cause in requests}
+    check_brief(*each.values())
     first = next(iter(each.values()))
     if any(not analysis.dataset.index.equals(first.dataset.index) for analysis in each.values()):
         raise DataError("The causes' covariates are missing in different rows.", "Drop the incomplete rows first.")
     risks = _together(each, censored, "fit")
     incidences = _incidences(each, risks, _together(each, censored, "plotted"))
     answers, results, details = list(incidences.findings), list(incidences.sections), list[Section]()
-    verdicts, gaps = [], []
+    verdicts, gaps, rejected = [], [], []
     for position, (cause, analysis) in enumerate(each.items(), 1):
         effects, checks = effects_of(analysis), check(analysis)
         if said := [*about_effects(analysis, effects), *about_frailty(analysis)]:
-            answers.append(f"Cause {cause}, taken on its own: {' '.join(said)}")
+            answers.append(f"Cause {cause}: {' '.join(said)}")
         sections = [effects_section(analysis, effects), ranking_section(analysis), checks_section(analysis, checks)]
         titled = [replace(s, key=f"{s.key}-{position}", title=f"{s.title}: cause {cause}") for s in sections]
         results, details = results + titled[:1] * bool(effects), details + titled[1:]
-        verdicts.append(f"Cause {cause}: {verdict(analysis)} {about_fit(analysis, checks)}")
+        verdicts.append([" ".join([f"Cause {cause}:", *verdict(analysis), about_fit(analysis, checks)])])
+        rejected += [f"the model of cause {cause}"] * checks.rejected
         gaps += [f"Cause {cause}: {gap}" for gap in (*analysis.gaps, *about_influence(analysis, checks))]
     events = {f"Cause {cause}": analysis.model.lead.n_events for cause, analysis in each.items()}
     covariates = {name: values for a in each.values() for name, values in a.dataset.covariates.items()}
@@ -76,10 +80,15 @@ def contents_of_causes(df: Any, request: Request, censored: Any, models: Any, mo
         datasets=[analysis.dataset for analysis in each.values()],
         view=first.view,
         about_model=" ".join(
-            ["Competing risks.", *(f"Cause {c}, {a.name}: {explained(a.model)}." for c, a in each.items())]
+            [
+                "Competing risks.",
+                *(f"Cause {c}, {a.name}: {explained(a.model)}." for c, a in each.items()),
+                about_terms(each.values()),
+            ]
         ),
         outcome=_outcome(each, censored),
         answers=answers,
+        rejected=rejected,
         verdicts=verdicts,
         doubts=list(dict.fromkeys([*(note.worded("report") for note in notes_of_causes(risks)), *gaps])),
         assumptions=list(dict.fromkeys([_OWN_HAZARD, *(text for a in each.values() for text in assumptions(a))])),
@@ -95,25 +104,28 @@ def _together(each: Mapping[Any, Analysis], censored: Any, which: str) -> Compet
 
 
 def _outcome(each: Mapping[Any, Analysis], censored: Any) -> str:
-    lead = next(iter(each.values())).model.lead
-    events = {cause: analysis.model.lead.n_events for cause, analysis in each.items()}
-    causes = ", ".join(f"{count(n)} of cause {cause}" for cause, n in events.items())
+    dataset = next(iter(each.values())).dataset
+    roles, scale = dataset.recipe.roles, dataset.coding.weight_scale
+    total = scale * float(dataset.response.n_subjects)
+    events = {cause: scale * analysis.model.lead.n_events for cause, analysis in each.items()}
+    causes = ", ".join(f"{count(n)} with {roles.event_col} = {cause}" for cause, n in events.items())
     marks = listed(censored) if pd.api.types.is_list_like(censored) else censored
-    left = count(lead.n_observations - sum(events.values()))
-    column = lead.recipe.roles.event_col
-    subjects = count(lead.n_observations)
-    return f"Column {column!r} shows, among {subjects} subjects, these events: {causes}. {left} are censored ({marks})."
+    text = f"Events: {causes}. Censored: {count(total - sum(events.values()))} with {roles.event_col} = {marks}."
+    text += f" In all {count(total)} subjects" + f", weighted by {roles.weights_col!r}" * (
+        roles.weights_col is not None
+    )
+    return f"{text}." + f" Times are in {roles.time_unit}." * (roles.time_unit is not None)
 
 
 def _incidences(each: Mapping[Any, Analysis], risks: CompetingRisksFitter, plotted: CompetingRisksFitter) -> Reading:
     first = next(iter(each.values()))
     times, clock, response = quoted_times(first), first.clock, first.dataset.response
-    header = ["Cause", *(clock.moment(time).capitalize() for time in times)]
+    header: list[str | Cell] = ["Cause", *time_header(first, times)]
     blocks: list[Block] = []
     if response.begin is None:
         caption = "The chance of each cause, with the others competing. The fitted curves should follow the observed."
         pictures = [first.picture("The incidences", plotted.plot_cumulative_incidence, caption + first.sample_remark)]
-        if (by := _grouping(first)) is not None:
+        if (by := _grouping(each)) is not None:
             draw = partial(plotted.plot_cumulative_incidence, by)
             pictures.append(first.picture("The incidences", draw, f"The same by {by}.{first.sample_remark}"))
         blocks.append(Gallery(pictures))
@@ -128,35 +140,43 @@ def _incidences(each: Mapping[Any, Analysis], risks: CompetingRisksFitter, plott
         return Reading([NO_SUBJECT], [Section("curves", "Cumulative incidence", blocks)])
     values = {name: value for analysis in each.values() for name, value in (analysis.subject or {}).items()}
     subject, who = pd.DataFrame({name: [value] for name, value in values.items()}, [0]), described(first, values)
-    beyond = (np.array(times) > clock.reach) | bool(outside(first, first.brief.at))
+    furthest = max(each.values(), key=lambda analysis: len(analysis.outside))
+    beyond = (np.array(times) > clock.reach) | bool(furthest.outside)
     tables = {cause: risks.predict_interval(subject, "incidence", cause=cause, times=times) for cause in each}
     tables_by_name = {str(cause): table for cause, table in tables.items()}
     tables_by_name["No event"] = risks.predict_interval(subject, "survival", times=times)
     rows = [Row(name, list(_cells(table, percent, beyond))) for name, table in tables_by_name.items()]
-    footnote = f"Below each are its {level(risks.alpha)} bounds. " + beyond_footnote(first) * bool(beyond.any())
+    footnote = f"Below each are its {level(risks.alpha)} bounds. " + beyond_footnote(furthest) * bool(beyond.any())
     blocks.append(Table(f"Fitted incidence{who}", header, rows, footnote))
     lost = {cause: risks.predict_interval(subject, "time_lost", cause=cause, times=times) for cause in each}
     rows = [Row(str(cause), list(_cells(table, number, beyond))) for cause, table in lost.items()]
-    blocks.append(Table(clock.titled("Mean time lost to each cause"), header, rows, "The area under that incidence."))
+    blocks.append(
+        Table(
+            clock.titled("Mean time lost to each cause"),
+            header,
+            rows,
+            "The area under that incidence. " + beyond_footnote(furthest) * bool(beyond.any()),
+        )
+    )
     last = {cause: estimated(table[FIGURE].iloc[-1].tolist(), percent) for cause, table in tables.items()}
     chances = listed(f"{cell.text} for cause {cause} ({cell.below})" for cause, cell in last.items())
-    finding = f"By {clock.moment(times[-1])}, the incidence{who} is {chances}, with {level(risks.alpha)} intervals."
+    finding = f"By {clock.dated(times[-1])}, the incidence{who} is {chances}, with {level(risks.alpha)} intervals."
     finding += " These are extrapolated beyond the data." * bool(beyond[-1])
     return Reading([finding], [Section("curves", "Cumulative incidence", blocks)])
 
 
 def _cells(table: pd.DataFrame, write: Any, beyond: Any) -> Iterator[Cell]:
     for figure, marked in zip(table[FIGURE].to_numpy(), beyond, strict=True):
-        cell = estimated(figure, write)
-        yield Cell(cell.text + BEYOND * bool(marked), cell.below)
+        yield estimated(figure, write, marked)
 
 
-def _grouping(analysis: Analysis) -> Any:
+def _grouping(each: Mapping[Any, Analysis]) -> Any:
     """Return the covariate that was asked for, or else one with few values."""
-    covariates = analysis.dataset.covariates
-    few = (
-        name
-        for name in (analysis.by, *covariates)
-        if name is not None and len(pd.unique(covariates[name])) <= MOST_GROUPS // 2
-    )
-    return next(few, None) if analysis.brief.by is None else analysis.brief.by
+    for analysis in each.values():
+        if analysis.brief.by is not None:
+            return analysis.brief.by
+        covariates = analysis.dataset.covariates
+        for name in (analysis.by, *covariates):
+            if name is not None and len(pd.unique(covariates[name])) <= MOST_GROUPS // 2:
+                return name
+    return None

@@ -42,6 +42,8 @@ def assumptions(analysis: Analysis) -> Iterator[str]:
             yield "Each covariate is taken as known at time zero. One that arises later can look protective."
         else:
             yield "A covariate is taken to change for reasons other than the coming event, and to act from then on."
+    if analysis.is_accelerated:
+        yield "Stress is assumed to speed up the same mode of failure as in use, and to leave the law's shape as it is."
     if response.background is not None:
         yield (
             "Lifetimes and survival are net: as they would be with no background hazard. The background rates are "

@@ -18,7 +18,7 @@ from ..fitters.state import holding
 from ..model.average import AveragedModel
 from ..model.record import FittedModel
 from .analysis import Analysis
-from .blocks import Block, Gallery, Row, Section, Table
+from .blocks import Cell, Gallery, Row, Section, Table
 from .sampling import FOR_ENVELOPE, FOR_PLOTS, sample_rows, shown_on
 from .text import count, number, p_value
 
@@ -36,6 +36,11 @@ class Checks:
     influence: Influence | None
     influence_sample: str
     swayed: FittedModel
+
+    @property
+    def rejected(self) -> bool:
+        """Whether the envelope's test speaks against the model."""
+        return self.envelope is not None and self.envelope.p_value <= 0.05
 
 
 def check(analysis: Analysis) -> Checks:
@@ -79,7 +84,7 @@ def about_fit(analysis: Analysis, checks: Checks) -> str:
         return f"The fit of {name} was not tested."
     sample = f" on {checks.envelope_sample}" * bool(checks.envelope_sample)
     test = f"(envelope test{sample}, {p_value(envelope.p_value, True)})"
-    if envelope.p_value <= 0.05:
+    if checks.rejected:
         return (
             f"The residuals show that {name} does not describe these data well {test}, so treat its figures as rough."
         )
@@ -114,8 +119,8 @@ def checks_section(analysis: Analysis, checks: Checks) -> Section:
     if analysis.view == "clinical" and response.latest is None and (response.timed == response.failed).all():
         caption = "The fitted hazard should follow the smoothed one, which is least sure at the ends."
         pictures.append(analysis.picture("The hazard plot", fit.plot_hazard, caption + remark))
-    blocks: list[Block] = [None if envelope else "The envelope was not computed.", Gallery(pictures)]
-    return Section("residuals", "Checks of the fit", [*blocks, _influence_table(analysis, checks)])
+    gallery = Gallery([*pictures, _influence_table(analysis, checks)])
+    return Section("residuals", "Checks of the fit", [None if envelope else "The envelope was not computed.", gallery])
 
 
 def _thinned(envelope: Envelope) -> Envelope:
@@ -156,7 +161,7 @@ def _influence_table(analysis: Analysis, checks: Checks) -> Table | None:
     response, sizes = by_subject(checks.swayed.dataset.response.as_recorded()), _sizes(checks.swayed)
     kind, rows = _kind(analysis), []
     for i in np.argsort(-displacement.to_numpy(), kind="stable")[:_MOST_ROWS]:
-        cells = {}
+        cells: dict[str, str | Cell] = {}
         if kind != "Group":
             lower, upper = number(response.lower[i], 4), number(response.upper[i], 4)
             lifetime = lower if response.exact[i] else f"{lower} to {upper}" if response.failed[i] else f"over {lower}"
@@ -166,7 +171,7 @@ def _influence_table(analysis: Analysis, checks: Checks) -> Table | None:
         cells["Displacement"] = number(displacement.iloc[i], 2)
         if not shifts.empty:
             most = int(np.nan_to_num(shifts.iloc[i].abs().to_numpy()).argmax())
-            cells |= {"Moves most": shifts.columns[most], "By (SE)": f"{shifts.iloc[i, most]:+.2g}"}
+            cells["Moves most"] = Cell(shifts.columns[most], f"by {number(shifts.iloc[i, most], 2)} SE")
         label = displacement.index[i]
         rows.append(Row(", ".join(map(str, label)) if isinstance(label, tuple) else str(label), list(cells.values())))
     footnote = f"These sway the fit{f' of {checks.swayed.name}' * analysis.is_average} most"

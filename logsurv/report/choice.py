@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -13,31 +14,37 @@ from ..fitters.printing import fixed_point
 from .analysis import Analysis
 from .blocks import BEYOND, Block, Cell, Facts, Gallery, Row, Section, Table, estimated
 from .glossary import explained
-from .subject import FIGURE, beyond_footnote, described, outside
-from .text import level, listed, number, percent, round_down
+from .subject import FIGURE, beyond_footnote, described
+from .text import level, listed, number, percent
+
+_NEARLY_NONE = 0.05
 
 
-def verdict(analysis: Analysis) -> str:
-    """Read the ranking: who leads, who ties, and which model is described."""
-    return " ".join(_verdict(analysis))
+def verdict(analysis: Analysis) -> list[str]:
+    """Read the ranking in a paragraph on who leads, and one on ties and the average if there are any."""
+    return [" ".join(sentences) for part in (_about_lead, _about_ties) if (sentences := list(part(analysis)))]
 
 
-def _verdict(analysis: Analysis) -> Iterator[str]:
+def _about_lead(analysis: Analysis) -> Iterator[str]:
     ranking, table = analysis.ranking, analysis.ranking.criteria
     if len(table) == 1:
         yield f"{table.index[0]} is the only model that was fitted."
         return
-    # The sentence on the average is worded here, so that its figure can carry a unit and its doubts.
+    # The sentence on the average is worded apart, so that its figure can carry a unit and its doubts.
     yield from (note.worded("report") for note in ranking.sentences if note.kind != "average")
+    if analysis.name != table.index[0]:
+        behind = table["delta"].get(analysis.name, 0.0) if analysis.name != ranking.recommended else 0.0
+        yield f"This report describes {analysis.title}{f', which is {behind:.1f} behind' * bool(behind > CLOSE)}."
+
+
+def _about_ties(analysis: Analysis) -> Iterator[str]:
+    ranking, table = analysis.ranking, analysis.ranking.criteria
     if len(tied := table.index[table["delta"] <= CLOSE]) > 1:
         yield f"{listed(tied)} tie: they are within {CLOSE:g} of the best, so these data cannot tell them apart."
-    if ranking.is_open and analysis.alone:
+    if analysis.alone and ranking.is_open:
         name, weight = next(iter(ranking.weights.items()))
-        yield f"No model is clearly best: {name} has most weight in their average, with only {weight:.0%}."
-    if analysis.name != table.index[0]:
-        yield f"This report describes {analysis.title}."
-    if analysis.average is not None:
-        yield "For predictions, prefer the averaged figures."
+        advice = ", so predict from the average" * (not analysis.is_average)
+        yield f"No model is clearly best: {name} has most weight, with only {weight:.0%}{advice}."
 
 
 def ranking_section(analysis: Analysis) -> Section:
@@ -49,30 +56,35 @@ def ranking_section(analysis: Analysis) -> Section:
     predicting = analysis.alone and analysis.subject is not None
     footnote = ""
     if predicting:
-        title, surviving = ("B10", 0.9) if analysis.view == "reliability" else ("Median", 0.5)
+        title, life, surviving = ("B10", "B10", 0.9) if analysis.view == "reliability" else ("Median", "median", 0.5)
         columns[analysis.clock.titled(title)] = shown = [_life(analysis, name, surviving) for name in table.index]
-        footnote = f"{title} is that{described(analysis)}. " * bool(analysis.subject)
+        footnote = f"The {life} is that{described(analysis)}. " * bool(analysis.subject)
         footnote += beyond_footnote(analysis) * any(BEYOND in text for text in shown)
-    columns["Parameters"] = [fixed_point(value, 0) for value in table["n_params"]]
     for name in dict.fromkeys([criterion, "AIC", "BIC"]):
         columns[name] = [fixed_point(value, 1) for value in table[name]]
-    rows, glossary = [], {}
+    rows = []
     for i, (name, row) in enumerate(table.iterrows()):
-        head = Cell(name, row["status"] * (row["status"] != "regular"))
+        size = "" if np.isnan(row["n_params"]) else f"{row['n_params']:.0f} parameter{'s' * (row['n_params'] != 1)}"
+        head = Cell(name, ", ".join(filter(None, [size, row["status"] * (row["status"] != "regular")])))
         rows.append(Row(head, [cells[i] for cells in columns.values()], "chosen" * (name == analysis.name)))
-        lines = [
-            explained(ranking.fits[name]) if name in ranking.fits else "",
-            row["note"] and f"Caution: {row['note']}",
-        ]
-        glossary[name] = (
-            " ".join(f"{line[0].upper()}{line[1:].rstrip('.')}." for line in lines if line) or "From lifelines."
-        )
     about = f"Smaller {criterion} is better, and a gap under {CLOSE:g} means little."
     about += " This report describes the model in bold." * (not analysis.is_average)
     if table["status"].isin(["guarded", "boundary"]).any():
         about += " A guarded or boundary fit found no ordinary maximum of the likelihood, so its place is less certain."
-    blocks: list[Block] = [about, Table("Model ranking", ["Model", *columns], rows, footnote), Facts([glossary])]
+    blocks: list[Block] = [about, Table("Model ranking", ["Model", *columns], rows, footnote), _glossary(analysis)]
     return Section("ranking", "Choice of model", blocks + (_extrapolations(analysis) if predicting else []))
+
+
+def _glossary(analysis: Analysis) -> Facts:
+    """Explain each name, with the doubts that set it apart from the described model."""
+    fits, notes = analysis.ranking.fits, analysis.ranking.criteria["note"]
+    shared, lines = set(notes.get(analysis.name, "").split("; ")), {}
+    for name, note in notes.items():
+        about = explained(fits[name]) if name in fits else ""
+        own = "; ".join(doubt for doubt in note.split("; ") if doubt not in shared).rstrip(".")
+        parts = [about and f"{about[0].upper()}{about[1:]}.", own and f"Caution: {own}."]
+        lines[name] = " ".join(filter(None, parts)) or "A model from lifelines."
+    return Facts([lines])
 
 
 def _life(analysis: Analysis, name: str, surviving: float) -> str:
@@ -80,34 +92,34 @@ def _life(analysis: Analysis, name: str, surviving: float) -> str:
     if fit is None or fit.estimate.undetermined:
         return ""
     life = float(np.ravel(fit.cohort(analysis.subjects()).lifetimes().percentile(surviving))[0])
-    beyond = life > analysis.clock.reach or outside(analysis, analysis.brief.at)
+    beyond = life > analysis.clock.reach or analysis.outside
     return "never" if np.isinf(life) else number(life) + BEYOND * bool(beyond)
 
 
 def _extrapolations(analysis: Analysis) -> list[Block]:
-    """Carry every candidate beyond the data, where the data end before most have had the event."""
-    response, clock, subject = analysis.dataset.response, analysis.clock, analysis.subjects()
+    """Carry every candidate beyond the data, unless they end when nearly all have had the event."""
+    response, clock = analysis.dataset.response, analysis.clock
     if len(analysis.ranking.fits) < 2 or response.begin is not None or analysis.view != "clinical":
         return []
-    if np.ravel(analysis.model.cohort(subject).lifetimes().survival(clock.reach))[0] < 0.05:
+    if np.ravel(analysis.model.cohort(analysis.subjects()).lifetimes().survival(clock.reach))[0] < _NEARLY_NONE:
         return []
-    horizon = max([clock.landmarks(3 * clock.reach)[-1], round_down(2 * clock.reach), *(analysis.brief.times or ())])
+    horizon = max([clock.landmarks(3 * clock.reach)[-1], *(analysis.brief.times or ())])
     average = analysis.attempt("The extrapolation", lambda: average_of(analysis.fitters, analysis.ranking))
     if average is None:
         return []
-    average.set_params(alpha=analysis.fit.alpha)
-    caption = f"Survival{described(analysis)} under each model. Models that agree on the data can part beyond them."
-    plot = analysis.picture("The extrapolation", partial(average.plot_extrapolation, horizon, subject), caption)
+    average = analysis.for_plots(average.set_params(alpha=analysis.fit.alpha))
+    subject, who = (analysis.subjects(), described(analysis)) if analysis.brief.at else (None, " of all subjects")
+    survival = "Survival" if response.background is None else "Net survival"
+    caption = f"{survival}{who} under each model. Models that agree on the data can part beyond them."
+    draw = partial(average.plot_extrapolation, horizon, subject)
+    parts: list[Any] = [analysis.picture("The extrapolation", draw, caption + analysis.sample_remark)]
     means = analysis.attempt("The restricted means", partial(average.restricted_means, horizon, subject))
-    if means is None:
-        return [Gallery([plot])]
-    rows = []
-    for name, row in means.iterrows():
-        mean = estimated(row[FIGURE].tolist())
-        cells = [Cell(mean.text + BEYOND, mean.below), Cell(percent(row["survival"]) + BEYOND)]
-        rows.append(Row(name, cells, "chosen" * (name == analysis.name)))
-    header = ["Model", clock.titled("Restricted mean"), "Survival"]
-    footnote = f"The restricted mean is the area under the curve, with its {level(average.alpha)} bounds. "
-    return [
-        Gallery([plot, Table(f"Up to {clock.moment(horizon)}", header, rows, footnote + beyond_footnote(analysis))])
-    ]
+    if means is not None:
+        rows = []
+        for name, row in means.iterrows():
+            cells = [estimated(row[FIGURE], extrapolated=True), Cell(percent(row["survival"]) + BEYOND)]
+            rows.append(Row(name, cells, "chosen" * (name == analysis.name)))
+        header = ["Model", clock.titled("Restricted mean"), survival]
+        footnote = f"The restricted mean is the area under the curve, with its {level(average.alpha)} bounds. "
+        parts.append(Table(f"Up to {clock.dated(horizon)}", header, rows, footnote + beyond_footnote(analysis)))
+    return [Gallery(parts)]

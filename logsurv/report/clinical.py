@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .analysis import Analysis
 from .blocks import BEYOND, Cell, Gallery, Picture, Reading, Row, Section, Table, estimated
-from .subject import NO_SUBJECT, about_average, described, percentile_of, time_in_words
-from .text import count, level, number, percent, weighted_quantiles
+from .subject import FIGURE, NO_SUBJECT, about_average, beyond_footnote, described, percentile_of, time_in_words
+from .text import count, level, more_digits, number, percent, weighted_quantiles
 
 _FITTED = ["fitted", "fitted_lower", "fitted_upper"]
 _INCHES_A_GROUP = 0.2
@@ -29,6 +30,7 @@ def clinical(analysis: Analysis) -> Reading:
         Gallery(pictures),
         None if follow_up is None else _follow_up_table(analysis, follow_up),
         None if survival is None else survival_table(analysis, survival, False),
+        subject_table(analysis, quoted_times(analysis), False),
     ]
     findings = [" ".join(_about_median(analysis)), *_about_survival(analysis, survival, follow_up)]
     return Reading(findings, [Section("curves", "Survival", blocks)])
@@ -44,8 +46,8 @@ def quoted_times(analysis: Analysis) -> list[float]:
         return list(analysis.brief.times)
     response = analysis.dataset.response
     late = response.take(response.last_rows).as_recorded()
-    end = float(weighted_quantiles(late.last_seen, late.weights, 0.95)) or analysis.clock.reach
-    return analysis.clock.landmarks(end)
+    end = float(weighted_quantiles(late.last_seen, late.weights, 0.95 if analysis.view == "clinical" else 1.0))
+    return analysis.clock.landmarks(end or analysis.clock.reach)
 
 
 def survival_by_time(analysis: Analysis) -> pd.DataFrame | None:
@@ -54,36 +56,69 @@ def survival_by_time(analysis: Analysis) -> pd.DataFrame | None:
     return analysis.attempt("Survival at chosen times", partial(_by_group, analysis, tabulate))
 
 
-def curves(analysis: Analysis, by: object, n_groups: int, failed: bool) -> Picture | None:
+def curves(analysis: Analysis, by: Any, n_groups: int, failed: bool) -> Picture | None:
     """Draw the fitted curves over the observed ones."""
-    response = analysis.dataset.response
     caption = "The mean fitted curve should follow the observed one." if by is None else f"The same by {by}."
-    if by is not None and response.begin is not None:
+    if analysis.changes(by):
         caption += f" A {analysis.individual} counts in a group only while in it."
-    if by is None and response.background is not None:
-        caption += " Both count deaths from every cause."
-    if by is None and response.latest is not None:
-        caption += " Both describe only those whose event came early enough to be seen."
+    caption += _what_is_seen(analysis) * (by is None)
     draw = partial(analysis.plotted.plot_survival_fit, by, at_risk=True, failed=failed)
     return analysis.picture("The curves", draw, caption + analysis.sample_remark, _INCHES_A_GROUP * (n_groups + 1))
 
 
+def time_header(analysis: Analysis, times: Iterable[float]) -> list[str | Cell]:
+    """Head a column for each time."""
+    return [Cell(analysis.clock.moment(time).capitalize(), analysis.clock.in_years(time)) for time in times]
+
+
 def survival_table(analysis: Analysis, table: pd.DataFrame, failed: bool) -> Table:
     """Tabulate survival, or the fraction failed, by group and time."""
-    rows, marked = [], table["extrapolated"].any()
+    rows = []
     for group, part in table.groupby(level=0, sort=False):
         cells = []
         for _, row in part.iterrows():
-            figure = row[_FITTED].to_numpy(dtype=float)
-            cell = estimated(1 - figure[[0, 2, 1]] if failed else figure, percent)
+            cell = _share(row[_FITTED], failed, row["extrapolated"])
             seen = 1 - row["observed"] if failed else row["observed"]
-            below = cell.below + f"\nobserved {percent(seen)}" * bool(np.isfinite(seen))
-            cells.append(Cell(cell.text + BEYOND * bool(row["extrapolated"]), below))
+            cells.append(Cell(cell.text, cell.below + f"\nobserved {percent(seen)}" * bool(np.isfinite(seen))))
         rows.append(Row(_group_name(group), cells))
-    times = [analysis.clock.moment(time).capitalize() for time in table.index.unique(1)]
     footnote = f"The group's mean fitted value, its {level(analysis.fit.alpha)} bounds, and the model-free estimate."
-    footnote += analysis.sample_remark + f" {BEYOND} Extrapolated beyond the group's data." * bool(marked)
-    return Table("Fraction failed" if failed else "Survival at chosen times", ["Group", *times], rows, footnote)
+    footnote += _what_is_seen(analysis) + analysis.sample_remark
+    footnote += f" {BEYOND} Extrapolated beyond the group's data." * bool(table["extrapolated"].any())
+    header: list[str | Cell] = ["Group", *time_header(analysis, table.index.unique(1))]
+    return Table("Fraction failed" if failed else "Survival at chosen times", header, rows, footnote)
+
+
+def subject_table(analysis: Analysis, times: list[float], failed: bool) -> Table | None:
+    """Tabulate the subject's own survival, where the groups' would not answer the question."""
+    response, fits = analysis.dataset.response, {analysis.name: analysis.fit, "Average": analysis.average}
+    unseen = response.background is not None or response.latest is not None
+    if analysis.subject is None or not (analysis.brief.at or unseen):
+        return None
+    rows, beyond = [], (np.array(times) > analysis.clock.reach) | bool(analysis.outside)
+    for name, fit in fits.items() if analysis.average else [(analysis.name, analysis.fit)]:
+        work = partial(fit.predict_interval, analysis.subjects(), "survival", times=times)
+        if (table := analysis.attempt("Survival at chosen times", work)) is not None:
+            pairs = zip(table[FIGURE].to_numpy(), beyond, strict=True)
+            rows.append(Row(name, [_share(figure, failed, marked) for figure, marked in pairs]))
+    what = ("net " * (response.background is not None) + ("chance of failure" if failed else "survival")).capitalize()
+    footnote = f"Below each are its {level(analysis.fit.alpha)} bounds. " + beyond_footnote(analysis) * bool(
+        beyond.any()
+    )
+    return Table(what + described(analysis), ["Model", *time_header(analysis, times)], rows, footnote)
+
+
+def _share(survival: Any, failed: bool, extrapolated: bool) -> Cell:
+    figure = np.asarray(survival, dtype=float)
+    share, lower, upper = 1 - figure[[0, 2, 1]] if failed else figure
+    more = more_digits(share, lower, upper, 2) * bool(share < 0.99)
+    return estimated([share, lower, upper], partial(percent, more=more), extrapolated)
+
+
+def _what_is_seen(analysis: Analysis) -> str:
+    response = analysis.dataset.response
+    if response.latest is not None:
+        return " Both describe only those whose event came early enough to be seen."
+    return " Both count deaths from every cause." * (response.background is not None)
 
 
 def _follow_up_table(analysis: Analysis, table: pd.DataFrame) -> Table:
@@ -99,7 +134,7 @@ def _follow_up_table(analysis: Analysis, table: pd.DataFrame) -> Table:
     titled = analysis.clock.titled
     header = ["Group", "Subjects", "Events", titled("Median follow-up"), titled("Observed median")]
     footnote = f"These use no model. Below each median are its {level(analysis.fit.alpha)} bounds."
-    if analysis.dataset.response.begin is not None and len(rows) > 1:
+    if analysis.changes(analysis.by):
         footnote += " A subject who changes group counts in each."
     return Table("Events and follow-up", header, rows, footnote)
 
@@ -128,10 +163,11 @@ def _about_survival(analysis: Analysis, table: pd.DataFrame | None, follow_up: p
         return
     overall = table.loc[table.index[0][0]]
     time, row = overall.index[-1], overall.iloc[-1]
-    share, lower, upper = (percent(row[name]) for name in _FITTED)
+    share = _share(row[_FITTED], False, False)
     mark = ", extrapolated beyond the data" * bool(row["extrapolated"])
-    text = f"Over all subjects, fitted survival at {clock.moment(time)} is {share}"
-    text += f" ({level(analysis.fit.alpha)} interval {lower} to {upper}){mark}."
+    every = " from all causes" * (response.background is not None)
+    text = f"Over all subjects, fitted survival{every} at {clock.dated(time)} is {share.text}"
+    text += f" ({level(analysis.fit.alpha)} interval {share.below})" * bool(share.below) + f"{mark}."
     if follow_up is not None and np.isfinite(followed := follow_up["median_follow_up"].iloc[0]):
         text += f" The median follow-up is {clock.amount(followed)}."
     yield text

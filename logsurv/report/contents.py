@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,16 +17,19 @@ from .caveats import assumptions, doubts
 from .checks import about_fit, about_influence, check, checks_section
 from .choice import ranking_section, verdict
 from .clinical import clinical
-from .effects import about_effects, effects_of, effects_section
+from .effect_words import about_effects
+from .effects import effects_of, effects_section
 from .glossary import explained
 from .reliability import forecast, reliability
+from .selection import check_brief
 from .subject import about_cure, about_frailty
 from .tables import data_section
+from .text import listed
 
 
 @dataclass(frozen=True)
 class Contents:
-    """The words and sections of a page, and the results behind them."""
+    """The words and sections of a page, and the results behind them. Each verdict is a list of paragraphs."""
 
     fit: Any
     ranking: pd.DataFrame
@@ -37,20 +40,28 @@ class Contents:
     about_model: str
     outcome: str
     answers: list[str]
-    verdicts: list[str]
+    rejected: list[str]
+    verdicts: list[list[str]]
     doubts: list[str]
     assumptions: list[str]
     results: list[Section]
     details: list[Section]
 
 
+def about_terms(analyses: Iterable[Analysis]) -> str:
+    """Name the terms of the formula."""
+    names = dict.fromkeys(term.name for analysis in analyses for term in analysis.terms)
+    return f"Covariates: {listed(names)}." if names else "The formula has no covariates."
+
+
 def contents_of(analysis: Analysis) -> Contents:
     """Work out each part of the report."""
+    check_brief(analysis)
     main = reliability(analysis) if analysis.view == "reliability" else clinical(analysis)
     coming, effects, checks = forecast(analysis), effects_of(analysis), check(analysis)
     answers = [*main.findings, *about_cure(analysis), *coming.findings]
     answers += [*about_effects(analysis, effects), *about_frailty(analysis)]
-    results = [*main.sections, *coming.sections, effects_section(analysis, effects)]
+    results = [*main.sections, *coming.sections] + ([effects_section(analysis, effects)] if effects else [])
     details = [
         ranking_section(analysis),
         checks_section(analysis, checks),
@@ -63,10 +74,11 @@ def contents_of(analysis: Analysis) -> Contents:
         envelope=checks.envelope,
         datasets=[analysis.dataset],
         view=analysis.view,
-        about_model=f"{analysis.name} model: {explained(analysis.model)}.",
+        about_model=f"{analysis.name} model: {explained(analysis.model)}. {about_terms([analysis])}",
         outcome=describe_outcome(analysis.dataset).worded("report"),
         answers=answers,
-        verdicts=[f"{verdict(analysis)} {about_fit(analysis, checks)}"],
+        rejected=[analysis.title] * checks.rejected,
+        verdicts=[[*verdict(analysis), about_fit(analysis, checks)]],
         doubts=[*doubts(analysis), *about_influence(analysis, checks)],
         assumptions=list(assumptions(analysis)),
         results=results,

@@ -1,4 +1,4 @@
-"""What each term of the formula does: as a table, and in words."""
+"""What each term of the formula does, for a step that a reader can picture."""
 
 from __future__ import annotations
 
@@ -14,9 +14,9 @@ from ..data.dataset import MAIN
 from ..inference.derived import mixture_bounds
 from ..model.protocol import Model
 from .analysis import Analysis
-from .blocks import Cell, Row, Section, Table, estimated
+from .blocks import BEYOND, Cell, Row, Section, Table, estimated
 from .terms import Term
-from .text import MOST_NAMED, level, listed, number, p_value, round_down, weighted_quantiles
+from .text import level, number, p_value, round_down, weighted_quantiles
 
 _METHODS = {"profile": "profile-likelihood intervals", "wald": "Wald intervals", "average": "intervals of the mixture"}
 _MEANINGS = {
@@ -24,7 +24,6 @@ _MEANINGS = {
     "hazard": "A hazard ratio above 1 means earlier events: it multiplies the rate of events at every time.",
     "odds": "An odds ratio above 1 means earlier events: it multiplies the odds of an event by any time.",
 }
-_MOST_LEVELS_NAMED = 4
 
 
 @dataclass(frozen=True)
@@ -34,15 +33,18 @@ class Contrast:
     label: str
     subject: str
     multiples: dict[Hashable, float]
+    extrapolated: bool = False
+    of_groups: bool = False
 
 
 @dataclass(frozen=True)
 class Effect:
-    """A term with its comparisons, the estimate and bounds of each, and its joint test."""
+    """A term with its comparisons, the estimate and bounds of each (also by the average), and its joint test."""
 
     term: Term
     contrasts: list[Contrast]
     figures: list[Array]
+    averaged: list[Array]
     p: float
     readable: bool
 
@@ -55,18 +57,21 @@ def effects_of(analysis: Analysis) -> list[Effect]:
     """Read each term. One is `readable` if its covariates stand in no other term and act on nothing else."""
     uses = Counter(name for term in analysis.terms for name in term.covariates)
     uses.update(analysis.ancillary_covariates)
-    effects = []
+    effects, average, alpha = [], analysis.average_model, analysis.fit.alpha
+    if average is not None and any(fit.family.ratio != analysis.ratio for _, fit in average.members):
+        average = None
     for term in analysis.terms:
         alone = len(term.parts) == 1 and all(uses[name] == 1 for name in term.covariates)
         contrasts = _contrasts(analysis, term) if alone else []
         readable = bool(contrasts)
-        contrasts = contrasts or [Contrast(term.name_of(name), "", {name: 1.0}) for name in term.levels]
+        contrasts = contrasts or [Contrast(_label(term, name), "", {name: 1.0}) for name in term.levels]
         contrasts = [c for c in contrasts if set(c.multiples) <= set(analysis.ratios.index)]
-        figures = [_figure(contrast, analysis.model, analysis.ratios, analysis.fit.alpha) for contrast in contrasts]
+        figures = [_figure(contrast, analysis.model, analysis.ratios, alpha) for contrast in contrasts]
+        averaged = [] if average is None else [_figure(contrast, average, None, alpha) for contrast in contrasts]
         p = analysis.tests.get(term.label, np.nan)
         if np.isnan(p) and contrasts and len(term.levels) == 1:
             p = analysis.ratios["p"][next(iter(term.levels))]
-        effects.append(Effect(term, contrasts, figures, p, readable))
+        effects.append(Effect(term, contrasts, figures, averaged, p, readable))
     return effects
 
 
@@ -74,15 +79,17 @@ def _contrasts(analysis: Analysis, term: Term) -> list[Contrast]:
     name, dataset = term.name, analysis.dataset
     if term.reference is not None:
         levels = {coefficient: found[0] for coefficient, found in term.levels.items()}
-        return [Contrast(str(v), _having(name, v, term.reference), {key: 1.0}) for key, v in levels.items()]
+        return [
+            Contrast(str(v), _having(name, v, term.reference), {key: 1.0}, of_groups=True) for key, v in levels.items()
+        ]
     first, column = next(iter(term.levels)), dataset.matrices[MAIN][:, term.positions[0]]
     if len(term.covariates) != 1 or isinstance(values := dataset.covariates[term.covariates[0]], pd.Categorical):
         return []
     covariate, single = term.covariates[0], len(term.positions) == 1
     low, high = values.argmin(), values.argmax()
-    if single and ((values == values[low]) | (values == values[high])).all():
+    if single and not term.is_arrhenius and ((values == values[low]) | (values == values[high])).all():
         shown, rise = (number(values[high], 6), number(values[low], 6)), column[high] - column[low]
-        return [Contrast("{} against {}".format(*shown), _having(covariate, *shown), {first: rise})]
+        return [Contrast("{} against {}".format(*shown), _having(covariate, *shown), {first: rise}, of_groups=True)]
     if single and (slope := _slope(values, column)):
         spread = float(np.sqrt(np.cov(values, aweights=dataset.response.weights, ddof=0)))
         step = max(round_down(1.25 * spread, (1, 5)), 1.0 * (values == np.round(values)).all())
@@ -92,16 +99,23 @@ def _contrasts(analysis: Analysis, term: Term) -> list[Contrast]:
         return [Contrast(f"when {covariate} doubles", f"A doubling of {covariate}", {first: slope})]
     if analysis.subject is None:
         return []
-    # Any other function of one number is read between that number's quartiles.
+    # Any other function of one number is read between its quartiles, and a test's stress from the use condition up.
     pair = weighted_quantiles(values, dataset.response.weights, [0.25, 0.75])
+    if term.is_arrhenius:
+        pair = np.array([analysis.brief.at.get(covariate, values[low]), values[high]], dtype=float)
     for ends in (pair, values[[low, high]]):
         subjects = analysis.subjects(covariate, ends)
         rises = np.diff(dataset.recipe.designs[MAIN].matrix(subjects)[:, term.positions], axis=0)[0]
         if rises.any():
             shown = number(ends[1], 4), number(ends[0], 4)
             multiples = dict(zip(term.levels, rises, strict=True))
-            return [Contrast("{} against {}".format(*shown), _having(covariate, *shown), multiples)]
+            beyond = not values[low] <= ends[0] <= values[high]
+            return [Contrast("{} against {}".format(*shown), _having(covariate, *shown), multiples, beyond)]
     return []
+
+
+def _label(term: Term, coefficient: Hashable) -> str:
+    return term.name_of(coefficient) if term.reference is None else str(term.levels[coefficient][0])
 
 
 def _having(name: Hashable, value: object, other: object) -> str:
@@ -139,16 +153,11 @@ def _figure(contrast: Contrast, model: Model, ratios: pd.DataFrame | None, alpha
 def effects_section(analysis: Analysis, effects: list[Effect]) -> Section:
     """Return the table of ratios and joint tests."""
     ratio, alpha = analysis.ratio, analysis.fit.alpha
-    if not effects:
-        return Section("ratios", "Effects", ["The model has no covariates."])
     if ratio is None:
         rows = [Row(effect.term.name, [p_value(effect.p)]) for effect in effects]
         about = "No constant ratio sums up a covariate in this model, so read its effect from the curves."
         return Section("ratios", "Effects", [about, Table("Joint tests", ["Term", "p"], rows)])
-    average = analysis.average_model
-    if average is not None and any(fit.family.ratio != ratio for _, fit in average.members):
-        average = None
-    rows, blank = [], [""] * (average is not None)
+    rows, blank = [], [""] * any(effect.averaged for effect in effects)
     for effect in effects:
         term, p = effect.term, "" if np.isnan(effect.p) else p_value(effect.p)
         nested = term.reference is not None or len(effect.contrasts) != 1
@@ -156,27 +165,35 @@ def effects_section(analysis: Analysis, effects: list[Effect]) -> Section:
             rows.append(Row(term.name, ["", *blank, p]))
         if term.reference is not None:
             rows.append(Row(str(term.reference), [Cell("1", "reference"), *blank, ""], "level"))
-        for contrast, figure in zip(effect.contrasts, effect.figures, strict=True):
-            cells = [ratio_cell(figure)]
-            cells += [] if average is None else [ratio_cell(_figure(contrast, average, None, alpha))]
+        for i, contrast in enumerate(effect.contrasts):
+            cells = [
+                ratio_cell(figure, contrast.extrapolated) for figure in (effect.figures[i], *effect.averaged[i:][:1])
+            ]
             head = Cell(term.name, contrast.label) if effect.readable else contrast.label
             rows.append(Row(contrast.label, [*cells, ""], "level") if nested else Row(head, [*cells, p]))
     header = ["Term", f"{ratio.title()} ratio", *["By the average"] * len(blank), "p"]
     method = "robust " * analysis.model.lead.robust + _METHODS[analysis.ratios.attrs["method"]]
     footnote = f"Below each ratio are its {level(alpha)} bounds ({method}). Each p tests all of its term at once."
     if not all(effect.readable for effect in effects):
-        footnote += " A ratio that names no step is for one unit, where the other terms are 0."
+        footnote += " A ratio that names no step is for one unit, where the other terms are 0 or at their reference."
+    if any(len(effect.term.parts) > 1 for effect in effects):
+        footnote += " A term's test takes in the interactions that contain it."
+    if any(contrast.extrapolated for effect in effects for contrast in effect.contrasts):
+        footnote += f" {BEYOND} Extrapolated beyond the tested range."
     table = Table(f"{ratio.title()} ratios", header, rows, footnote)
     return Section("ratios", "Effects", [" ".join([_MEANINGS[ratio], *_scope(analysis)]), table])
 
 
-def ratio_cell(figure: Array) -> Cell:
+def ratio_cell(figure: Array, extrapolated: bool = False) -> Cell:
     """Write a ratio with enough digits to tell it from its bounds."""
     if np.isnan(figure[0]):
         return Cell("not estimable")
-    width = figure[2] - figure[1]
+    if (width := figure[2] - figure[1]) == 0:
+        return Cell(number(figure[0]), "held fixed")
     decimals = int(np.clip(1 - np.floor(np.log10(width)), 2, 9)) if 0 < width < np.inf else 2
-    return estimated(figure, lambda x: f"{x:.{decimals}f}" if 0.1 <= x < 10 else number(x, 2 if x < 1 else 3))
+    return estimated(
+        figure, lambda x: f"{x:.{decimals}f}" if 0.1 <= x < 10 else number(x, 2 if x < 1 else 3), extrapolated
+    )
 
 
 def _scope(analysis: Analysis) -> Iterator[str]:
@@ -189,65 +206,3 @@ def _scope(analysis: Analysis) -> Iterator[str]:
         yield "They compare subjects of equal frailty."
     if response.begin is not None and analysis.ratio == "time":
         yield "A covariate that changes slows or speeds ageing only while it holds."
-
-
-def about_effects(analysis: Analysis, effects: list[Effect]) -> Iterator[str]:
-    """Say which terms matter, the clearest first. A term with several coefficients is judged by its joint test."""
-    alpha, clear, unclear, tangled = analysis.fit.alpha, [], [], []
-    for effect in sorted(effects, key=lambda effect: np.nan_to_num(effect.p, nan=1.0)):
-        if effect.figures and np.isnan(effect.figures).any(axis=1).all():
-            continue
-        single = len(effect.term.positions) == 1 and effect.readable and effect.figures
-        if _excludes_one(effect.figures[0]) if single else effect.p < alpha:
-            clear.append(effect)
-        elif not effect.readable:
-            tangled.append(effect.term.name)
-        elif single or not np.isnan(effect.p):
-            joint = "" if single else f" (joint test, {p_value(effect.p, True)})"
-            unclear.append(effect.term.name + joint)
-    readable = [effect for effect in clear if effect.readable]
-    for effect in readable[:MOST_NAMED]:
-        yield " ".join(_about_effect(analysis, effect))
-    if len(readable) > MOST_NAMED:
-        yield f"The table shows {len(readable) - MOST_NAMED} more clear effects."
-    if unclear:
-        yield f"The data leave the direction open for {listed(unclear)}. That does not show that there is no effect."
-    if mattering := [f"{e.term.name} ({p_value(e.p, True)})" for e in clear if not e.readable] or tangled:
-        found = f" The tests show an effect of {listed(mattering)}." if mattering is not tangled else ""
-        yield f"Some covariates act in several places in the model, so their ratios cannot be read one by one.{found}"
-
-
-def _about_effect(analysis: Analysis, effect: Effect) -> Iterator[str]:
-    pairs = list(zip(effect.contrasts, effect.figures, strict=True))
-    if len(effect.term.positions) > 1 or not pairs:
-        yield f"Lifetimes differ by {listed(effect.term.covariates)} (joint test, {p_value(effect.p, True)})."
-    if effect.has_levels and pairs:
-        named = [pair for pair in pairs if _excludes_one(pair[1])]
-        pairs = sorted(named, key=lambda pair: -abs(np.log(pair[1][0])))[:_MOST_LEVELS_NAMED]
-        if not pairs:
-            yield f"No one level differs clearly from the reference, {effect.term.reference}; the table gives each."
-    for contrast, (estimate, *bounds) in pairs:
-        ratio, interval = str(analysis.ratio), f"{level(analysis.fit.alpha)} interval"
-        near, far = (_change(ratio, bound) for bound in sorted(bounds, reverse=bool(estimate < 1)))
-        if analysis.dataset.response.background is not None and ratio == "hazard":
-            outcome = "an excess hazard"
-        else:
-            outcome = {"time": "lifetimes", "hazard": "a hazard", "odds": "odds of an event"}[ratio]
-        among = " among those not cured" * analysis.has_cure_share
-        yield f"{contrast.subject} goes with {outcome} {_change(ratio, estimate)}{among} ({interval}: {near} to {far})."
-    if effect.term.is_arrhenius and analysis.ratio == "time":
-        energy, lower, upper = np.log(analysis.ratios.loc[list(effect.term.levels)].to_numpy()[0, :3])
-        yield f"The activation energy is {energy:.2f} eV ({lower:.2f} to {upper:.2f})."
-
-
-def _excludes_one(figure: Array) -> bool:
-    return bool(figure[1] > 1 or figure[2] < 1)
-
-
-def _change(kind: str, ratio: float) -> str:
-    more, less, plain = ("longer", "shorter", "long") if kind == "time" else ("higher", "lower", "high")
-    if not 0 < ratio < np.inf:
-        return "no limit"
-    if ratio >= 1.995 or ratio < 0.05:
-        return f"{number(ratio, 2)} times as {plain}"
-    return f"{number(100 * abs(ratio - 1), 2)}% {more if ratio > 1 else less}"

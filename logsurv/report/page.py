@@ -23,10 +23,11 @@ from ..files import PathLike, write_atomically
 from ..fitters.state import FitterState
 from ..messages import Note, Option
 from ..parallel import check_count
-from .analysis import VIEWS, Brief, analyse, no_ratios
+from .analysis import VIEWS, Brief, no_ratios
 from .causes import contents_of_causes
 from .caveats import reading_notes
 from .contents import Contents, contents_of
+from .selection import analyse
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "lifelines", "matplotlib")
 _MOST_TIMES = 12
@@ -111,7 +112,8 @@ def make_report(
         The model to describe, or "average" for that of `models`. By default the one that `compare` recommends.
         For competing risks it may be a dict by cause.
     by : str, optional
-        The covariate whose groups get their own curves. By default the one with the clearest effect.
+        The covariate whose groups get their own curves. By default a stress, one that changes over time, or the
+        one with the clearest effect.
     title : str
     command : str, optional
         What to print as the way to repeat the report. By default this call.
@@ -170,7 +172,7 @@ def make_report(
         ranking=contents.ranking,
         time_ratios=ratios if "time_ratio" in ratios else no_ratios(),
         envelope=contents.envelope,
-        findings=[*contents.verdicts, *contents.answers],
+        findings=[*(" ".join(parts) for parts in contents.verdicts), *contents.answers],
         caveats=list(dict.fromkeys([*contents.doubts, *reading, *contents.assumptions])),
         ratios=ratios,
         view=contents.view,

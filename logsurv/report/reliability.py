@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,30 +14,35 @@ from ..diagnostics.nonparametric import MOST_GROUPS
 from ..fitters.state import holding
 from .analysis import Analysis
 from .blocks import BEYOND, Cell, Gallery, Picture, Reading, Row, Section, Table, estimated
-from .clinical import curves, survival_by_time, survival_table
-from .subject import FIGURE, NO_SUBJECT, about_average, beyond_footnote, described, outside, time_in_words
+from .clinical import curves, quoted_times, subject_table, survival_by_time, survival_table
+from .subject import FIGURE, NO_SUBJECT, about_average, beyond_footnote, described, time_in_words
 from .text import count, level, number, round_down
 
 _BOUNDS = {"profile": "likelihood-ratio bounds", "delta": "bounds by the delta method"}
 _PARAMETERS = {"eta": "Scale η, the life by which 63% fail", "beta": "Shape β", "sigma": "Spread (sigma) of log life"}
-_PARAMETERS |= {"scale": "Scale", "cure": "Share that never fails", "frailty": "Frailty variance"}
+_PARAMETERS |= {"scale": "Scale", "cure": "Share that never fails", "frailty variance": "Frailty variance"}
 _TIMES = ("eta", "scale")
 _MOST_PROFILED_ROWS = 20_000
 
 
 def reliability(analysis: Analysis) -> Reading:
     """Return the B-lives, the parameters, and the plots and tables of failures."""
-    failed = survival_by_time(analysis)
+    # Under stress the levels end at very different times, and their pooled curve means nothing.
+    failed = None if analysis.is_accelerated else survival_by_time(analysis)
+    times = quoted_times(analysis)
     blocks: list[Any] = [Gallery(list(_pictures(analysis, failed)))]
     findings = [NO_SUBJECT]
     if analysis.subject is not None:
         lives = analysis.attempt("The B-lives", partial(_lives, analysis))
         parameters = _parameters(analysis)
+        if lives is not None and analysis.is_accelerated and analysis.brief.times is None:
+            median = lives.xs("B50", level=1)["estimate"].iloc[0]
+            times = analysis.clock.landmarks(median) if 0 < median < np.inf else times
         findings = [] if lives is None else [" ".join(_about_lives(analysis, lives))]
         findings += _about_shape(analysis, parameters)
         blocks.append(None if lives is None else _lives_table(analysis, lives))
-        blocks += [_parameter_table(analysis, name, table) for name, table in parameters.items()]
-    blocks.append(None if failed is None else survival_table(analysis, failed, True))
+        blocks.append(Gallery([_parameter_table(analysis, name, table) for name, table in parameters.items()]))
+    blocks += [None if failed is None else survival_table(analysis, failed, True), subject_table(analysis, times, True)]
     return Reading(findings, [Section("curves", "Life and failures", blocks)])
 
 
@@ -50,7 +56,7 @@ def _stress_levels(analysis: Analysis) -> list[Any]:
 
 def _pictures(analysis: Analysis, failed: pd.DataFrame | None) -> Iterator[Picture | None]:
     fit, by, use, remark = analysis.plotted, analysis.by, analysis.brief.at, analysis.sample_remark
-    levels, n_groups = _stress_levels(analysis), 1 if failed is None else len(failed.index.unique(0)) - 1
+    levels, n_groups = _stress_levels(analysis), 1 if failed is None else max(len(failed.index.unique(0)) - 1, 1)
     fixed_covariates = analysis.dataset.response.begin is None
     if fixed_covariates:
         caption = "Probability plot: if the model is right, the points follow its lines."
@@ -90,30 +96,31 @@ def _about_lives(analysis: Analysis, lives: pd.DataFrame) -> Iterator[str]:
 
 
 def _lives_table(analysis: Analysis, lives: pd.DataFrame) -> Table:
-    def row(name: str, part: pd.DataFrame, style: str = "") -> Row:
-        cells = []
-        for _, life in part.iterrows():
-            cell = estimated(life[FIGURE].tolist(), beyond=lambda time: analysis.clock.reach < time < np.inf)
-            text = cell.text.removesuffix(BEYOND) + BEYOND * bool(life["extrapolated"])
-            cells.append(Cell("infinite") if np.isinf(life["estimate"]) else Cell(text, cell.below))
-        return Row(name[0].upper() + name[1:] if len(groups) == 1 else name, cells, style)
+    def cells(part: pd.DataFrame) -> list[Cell]:
+        return [
+            Cell("infinite")
+            if np.isinf(life["estimate"])
+            else estimated(life[FIGURE], number, life["extrapolated"], analysis.clock.reach)
+            for _, life in part.iterrows()
+        ]
 
-    groups = dict(list(lives.groupby(level=0, sort=False)))
-    rows = [row(name, part, "chosen" * (len(groups) > 1 and not i)) for i, (name, part) in enumerate(groups.items())]
+    names, average = list(lives.index.unique(1)), analysis.average
+    conditions = {name: cells(part) for name, part in lives.groupby(level=0, sort=False)}
+    mixed = average and analysis.attempt("The average", partial(average.b_lives, analysis.subjects()))
+    averaged = {} if mixed is None else {"By the average": cells(mixed)}
+    if len(conditions) == 1:
+        columns = {analysis.name: next(iter(conditions.values()))} | averaged
+        header, rows = ["Life", *columns], [Row(n, [c[i] for c in columns.values()]) for i, n in enumerate(names)]
+    else:
+        header, rows = ["Condition", *names], [Row(name, row) for name, row in conditions.items()]
+        rows[:1] = [replace(rows[0], style="chosen"), *(Row(name, row, "level") for name, row in averaged.items())]
     footnote = "B1, B10 and B50 are the lives by which 1%, 10% and 50% fail; MTTF is the mean life. "
     footnote += f"Below each are its {level(analysis.fit.alpha)} {_BOUNDS[lives.attrs['method']]}"
-    average = analysis.average
-    if (
-        average is not None
-        and (mixed := analysis.attempt("The average", lambda: average.b_lives(analysis.subjects()))) is not None
-    ):
-        rows.insert(1, row("Average of the models", mixed, "level" * (len(groups) > 1)))
-        footnote += "; those of the average allow for the choice of model"
-    footnote += ". " + "Other covariates are as in the summary above. " * (
-        len(analysis.subject or ()) > bool(len(groups) > 1)
-    )
-    header = ["Condition" if len(groups) > 1 else "Model", *lives.index.unique(1)]
-    return Table(analysis.clock.titled("Lives"), header, rows, footnote + beyond_footnote(analysis))
+    footnote += "; those of the average allow for the choice of model" * bool(averaged) + ". "
+    if len(analysis.subject or ()) > (len(conditions) > 1):
+        footnote += "Other covariates are as in the summary above. "
+    marked = any(BEYOND in repr(row) for row in rows)
+    return Table(analysis.clock.titled("Lives"), header, rows, footnote + beyond_footnote(analysis) * marked)
 
 
 def _parameters(analysis: Analysis) -> dict[str, pd.DataFrame]:
@@ -123,16 +130,20 @@ def _parameters(analysis: Analysis) -> dict[str, pd.DataFrame]:
     tables = {}
     for name in (name for name in names if fits[name].law.has_location and not fits[name].estimate.undetermined):
         fit = holding(analysis.fitters[name], fits[name]).set_params(alpha=analysis.fit.alpha)
-        work = partial(fit.natural_parameters, analysis.subjects(), **_method(analysis))
+        method = {"method": "delta"} if fits[name].held else _method(analysis)
+        work = partial(fit.natural_parameters, analysis.subjects(), **method)
         if (table := analysis.attempt(f"The parameters of {name}", work)) is not None:
             tables[name] = table.set_axis(table.index.get_level_values(-1))
     return tables
 
 
 def _parameter_table(analysis: Analysis, name: str, table: pd.DataFrame) -> Table:
-    rows, everywhere = [], bool(outside(analysis, analysis.brief.at))
-    for parameter, row in table.iterrows():
-        title, is_time = _PARAMETERS.get(str(parameter), f"Shape {parameter}"), parameter in _TIMES
+    rows, everywhere = [], bool(analysis.outside)
+    for parameter, (_, row) in zip(map(str, table.index), table.iterrows(), strict=True):
+        title, is_time = (
+            _PARAMETERS.get(parameter, parameter.capitalize() if " " in parameter else f"Shape {parameter}"),
+            parameter in _TIMES,
+        )
         cells = [
             number(x) + BEYOND * (is_time and (everywhere or analysis.clock.reach < x < np.inf)) for x in row[FIGURE]
         ]
@@ -145,17 +156,17 @@ def _parameter_table(analysis: Analysis, name: str, table: pd.DataFrame) -> Tabl
 
 def _about_shape(analysis: Analysis, parameters: dict[str, pd.DataFrame]) -> Iterator[str]:
     for name, table in parameters.items():
-        law = analysis.ranking.fits[name].law
-        if {"eta", "beta"} <= set(table.index) and law.name == "Weibull" and not law.structure:
+        law = (fit := analysis.ranking.fits[name]).law
+        if {"eta", "beta"} <= set(table.index) and set(law.structure) <= {"hazard"} and not fit.held:
             (shape, lower, upper), scale = table.loc["beta", FIGURE], table.loc["eta", "estimate"]
-            trend = "The failure rate may be constant"
+            trend = "The data do not show whether the failure rate rises or falls with age"
             if lower > 1 or upper < 1:
                 trend = "The failure rate " + (
                     "rises with age: wear-out" if lower > 1 else "falls with age: early failures"
                 )
             behind = analysis.ranking.criteria["delta"][name]
             aside = f" That model is {behind:.0f} behind the best, so this is rough." * bool(behind > 6)
-            mark = " (extrapolated)" * bool(scale > analysis.clock.reach or outside(analysis, analysis.brief.at))
+            mark = " (extrapolated)" * bool(scale > analysis.clock.reach or analysis.outside)
             yield (
                 f"The Weibull shape is {number(shape)} ({level(analysis.fit.alpha)} interval {number(lower)} to "
                 f"{number(upper)}) and the scale {analysis.clock.amount(scale)}{mark}. {trend}.{aside}"
@@ -167,9 +178,9 @@ def forecast(analysis: Analysis) -> Reading:
     response, clock, horizons = analysis.dataset.response, analysis.clock, analysis.brief.horizons
     running = ~response.failed & response.last_rows
     if horizons is None:
-        on_test = analysis.brief.at or any(term.is_arrhenius for term in analysis.terms)
         plain = all(extra is None for extra in (response.group, response.latest, response.background))
-        if analysis.view != "reliability" or on_test or not plain or not running.any():
+        plain &= not (analysis.model.lead.robust and response.weight is not None)
+        if analysis.view != "reliability" or analysis.is_accelerated or not plain or not running.any():
             return Reading([], [])
         horizons = list(dict.fromkeys(round_down(clock.reach * share) for share in (0.1, 0.25, 0.5)))
     fits = {"Expected": analysis.fit, "By the average": analysis.average}
@@ -181,21 +192,18 @@ def forecast(analysis: Analysis) -> Reading:
     tables = {name: part for name, part in made.items() if part is not None}
     rows, oldest = [], response.lower[running].max()
     for i, horizon in enumerate(table.index):
-        figures = [part[["expected", "lower", "upper"]].iloc[i].tolist() for part in tables.values()]
-        cells = [estimated(figure) for figure in figures]
-        rows.append(
-            Row(
-                number(horizon, 6),
-                [Cell(c.text + BEYOND * bool(oldest + horizon > clock.reach), c.below) for c in cells],
-            )
-        )
+        figures = [part[["expected", "lower", "upper"]].iloc[i] for part in tables.values()]
+        rows.append(Row(number(horizon, 6), [estimated(f, number, oldest + horizon > clock.reach) for f in figures]))
     interval, who = (
         f"{level(analysis.fit.alpha)} prediction interval",
         f"{count(table.attrs['running'])} {analysis.individual}s",
     )
     about = f"Failures among the {who} still running, if each goes on for this much longer and none is replaced."
     footnote = f"Below each is its {interval}, which includes the error of the estimates. "
-    footnote += f"{BEYOND} Partly extrapolated: the oldest would pass {clock.moment(clock.reach)}, where the data end."
+    if oldest + max(horizons) > clock.reach:
+        footnote += (
+            f"{BEYOND} Partly extrapolated: the oldest would pass {clock.moment(clock.reach)}, where the data end."
+        )
     expected, lower, upper = map(number, table[["expected", "lower", "upper"]].iloc[0])
     finding = (
         f"Of the {who} still running, {expected} are expected to fail within a further "

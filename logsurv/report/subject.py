@@ -10,7 +10,7 @@ import pandas as pd
 
 from .analysis import Analysis
 from .blocks import BEYOND
-from .text import MOST_NAMED, level, listed, number, p_value, percent
+from .text import MOST_NAMED, level, listed, more_digits, number, p_value, percent
 
 FIGURE = ["estimate", "lower", "upper"]
 NO_SUBJECT = "No figures are given for a typical case, because the formula holds only for these rows taken together."
@@ -22,16 +22,9 @@ def described(analysis: Analysis, subject: Mapping[Hashable, Any] | None = None)
     if not subject:
         return ""
     names = [*asked, *(name for name in subject if name not in asked)]
-    values = ", ".join(f"{name} {number(subject[name], 4)}" for name in names[:MOST_NAMED])
+    values = ", ".join(f"{name} {number(subject[name], 6 if name in asked else 3)}" for name in names[:MOST_NAMED])
     values += ", …" * (len(names) > MOST_NAMED) + ", all held constant" * (analysis.dataset.response.begin is not None)
     return f" of a {analysis.individual} with {values}" if asked else f" of a typical {analysis.individual} ({values})"
-
-
-def outside(analysis: Analysis, values: Mapping[Hashable, Any]) -> list[Hashable]:
-    """Name the numeric covariates whose values lie outside the range of the data."""
-    seen = {name: analysis.dataset.covariates.get(name) for name in values}
-    numeric = {name: column for name, column in seen.items() if isinstance(column, np.ndarray)}
-    return [name for name, column in numeric.items() if not column.min() <= float(values[name]) <= column.max()]
 
 
 def time_in_words(analysis: Analysis, figure: Sequence[float], explain: bool = True) -> str:
@@ -39,22 +32,27 @@ def time_in_words(analysis: Analysis, figure: Sequence[float], explain: bool = T
     (estimate, lower, upper), clock = figure, analysis.clock
     if np.isinf(estimate):
         return "is never reached"
-    span = f"{number(lower)} to {number(upper)}" if upper < np.inf else f"from {number(lower)}, with no upper limit"
+    digits = 3 + more_digits(estimate, lower, upper, 3)
+    span = (
+        f"{number(lower, digits)} to {number(upper, digits)}"
+        if upper < np.inf
+        else f"from {number(lower)}, with no upper limit"
+    )
     interval = (
         "no interval is known" if np.isnan([lower, upper]).any() else f"{level(analysis.fit.alpha)} interval {span}"
     )
-    if beyond := outside(analysis, analysis.brief.at):
+    if beyond := analysis.outside:
         mark = f", extrapolated beyond the range of {listed(beyond)} in the data" if explain else ", extrapolated"
     elif estimate > clock.reach:
         mark = ", extrapolated" + f": the data end at {clock.moment(clock.reach)}" * explain
     else:
         interval, mark = interval + ", the upper end extrapolated" * bool(clock.reach < upper < np.inf), ""
-    return f"is {clock.amount(estimate)} ({interval}){mark}"
+    return f"is {clock.amount(estimate, digits)} ({interval}){mark}"
 
 
 def beyond_footnote(analysis: Analysis) -> str:
     """Explain the mark of extrapolation."""
-    clock, beyond = analysis.clock, outside(analysis, analysis.brief.at)
+    clock, beyond = analysis.clock, analysis.outside
     return f"{BEYOND} Extrapolated: beyond {clock.moment(clock.reach)}, where the data end" + (
         f", or beyond the range of {listed(beyond)}." if beyond else "."
     )

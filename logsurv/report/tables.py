@@ -12,7 +12,7 @@ from ..fitters.printing import p_value_text
 from .blocks import Facts, Section
 from .text import Clock, count, number, percent, weighted_quantiles
 
-_MOST_LEVELS = 12
+_MOST_LEVELS, _FEW = 12, 4
 
 
 def data_section(dataset: Dataset, clock: Clock, events: dict[str, float] | None = None) -> Section:
@@ -58,8 +58,8 @@ def covariate_facts(dataset: Dataset) -> dict[str, str]:
     first = response.first_rows
     weights = response.weights[first]
     for name, values in dataset.covariates.items():
-        codes, levels = pd.factorize(values, sort=True)
-        if isinstance(values, pd.Categorical) or len(levels) <= 4:
+        if isinstance(values, pd.Categorical) or all(len(pd.unique(v)) <= _FEW for v in (values[:1000], values)):
+            codes, levels = pd.factorize(values, sort=True)
             counts = np.bincount(codes[first], weights, len(levels))[:_MOST_LEVELS]
             shown = [f"{number(level, 6)} (n={count(n)})" for level, n in zip(levels, counts, strict=False)]
             text = ", ".join(shown) + ", …" * (len(levels) > _MOST_LEVELS)
@@ -67,7 +67,7 @@ def covariate_facts(dataset: Dataset) -> dict[str, str]:
             # Halfway between the two middle values, as for an unweighted median.
             middle = weighted_quantiles(values[first], weights, [0.5, 0.5 + 1e-9]).mean()
             text = f"median {number(middle)}, from {number(values[first].min())} to {number(values[first].max())}"
-        changes = ~first & (codes != np.roll(codes, 1))
+        changes = ~first & np.append(False, values[1:] != values[:-1])
         if changes.any():
             changers = response.weights[changes][np.unique(np.cumsum(first)[changes], return_index=True)[1]].sum()
             text += f" at the start; it changes for {count(changers)}"

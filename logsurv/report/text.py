@@ -36,22 +36,28 @@ def count(value: float) -> str:
     return f"{value:,.1f}".removesuffix(".0")
 
 
-def percent(share: float) -> str:
-    """Write a share with enough digits to tell it from none and from all."""
+def percent(share: float, more: int = 0) -> str:
+    """Write a share with enough digits to tell it from none and from all, and `more` besides."""
     if np.isnan(share):
         return "unknown"
-    if 0 < share < 1e-6 or 1 - 1e-6 < share < 1:
-        return "<0.0001%" if share < 0.5 else ">99.9999%"
-    nearest = 100 * min(share, 1 - share)
-    decimals = 0 if nearest >= 9.95 or nearest <= 0 else min(1 - int(np.floor(np.log10(nearest))), 4)
-    return f"{100 * share:.{decimals}f}%"
+    if 0 < share < 1e-6 or 0.9995 <= share < 1:
+        return "<0.0001%" if share < 0.5 else ">99.9%"
+    decimals = min(1 - int(np.floor(np.log10(100 * share))), 4) if 0 < share < 0.0995 else int(0.99 < share < 1)
+    return f"{100 * share:.{decimals + more}f}%"
+
+
+def more_digits(estimate: float, lower: float, upper: float, digits: int) -> int:
+    """Return how many significant digits beyond `digits` it takes to tell the bounds from the estimate."""
+    if not 0 < (width := abs(upper - lower) / 2) < abs(estimate) < np.inf:
+        return 0
+    return int(np.clip(np.floor(np.log10(abs(estimate))) - np.floor(np.log10(width)) + 1 - digits, 0, 3))
 
 
 def p_value(p: float, sign: bool = False) -> str:
     """Write a p-value for a table, or with `sign` for a sentence."""
     if p < 1e-4:
         return "p < 0.0001" if sign else "<0.0001"
-    return "p = " * sign + number(p, 1 if p < 1e-3 else 2)
+    return "p = " * sign + (f"{p:#.2g}" if p >= 1e-3 else number(p, 1))
 
 
 def level(alpha: float) -> str:
@@ -75,7 +81,9 @@ def round_down(value: float, firsts: tuple[int, ...] = (1, 2, 5)) -> float:
 
 def weighted_quantiles(values: Array, weights: Array, levels: Any) -> Array:
     """Return the least values that have the given shares of the weight at or below them."""
-    order = np.argsort(values, kind="stable")
+    if not np.ptp(weights):
+        return np.quantile(values, levels, method="inverted_cdf")
+    order = np.argsort(values)
     ends = np.cumsum(weights[order])
     return values[order[np.searchsorted(ends, np.asarray(levels) * ends[-1] * (1 - 1e-12))]]
 
@@ -100,9 +108,20 @@ class Clock:
         """Add the unit to a heading."""
         return title if self.unit is None else f"{title} ({self.unit})"
 
+    def in_years(self, time: float) -> str:
+        """Write a time as years if it is a whole number of them, and otherwise as nothing."""
+        years = float(time) / _YEAR.get(self.unit or "", np.inf)
+        return f"{years:.0f} year{'s' * (years > 1)}" if years >= 1 and years.is_integer() else ""
+
+    def dated(self, time: float) -> str:
+        """Write a point in time, and its years too."""
+        return self.moment(time) + f" ({self.in_years(time)})" * bool(self.in_years(time))
+
     def landmarks(self, end: float) -> list[float]:
-        """Return up to four round times before `end`: whole years, where the unit and the follow-up suit them."""
+        """Return the last three of the times 1, 2, 5, 10... up to `end`: in years, if the unit and `end` suit them."""
         year = _YEAR.get(self.unit or "", np.inf)
         base = year if end >= 2 * year else 1
-        step = base * round_down(end / base / 2)
-        return [float(f"{step * k:.12g}") for k in range(1, 5) if step * k <= end]
+        steps = [round_down(end / base)]
+        while len(steps) < 3 and (base == 1 or steps[0] > 1):
+            steps.insert(0, round_down(0.9 * steps[0]))
+        return [base * step for step in steps]

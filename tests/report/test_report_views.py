@@ -9,9 +9,10 @@ from lifelines import KaplanMeierFitter
 
 from logsurv import AveragedFitter, CompetingRisksFitter, WeibullAFTFitter, make_report, read_table
 from logsurv.data.errors import DataError
+from logsurv.fitters.state import model_of
 from logsurv.model.training import Specification
 from logsurv.report import analysis, checks, sampling
-from logsurv.report.text import Clock, number, percent
+from logsurv.report.text import Clock, more_digits, number, percent
 
 FLEET = pd.DataFrame({"hours": [100, 200, 300, 400, 500], "failed": [1, 1, 1, 1, 0], "qty": [1, 2, 1, 2, 994]})
 PYTHON = re.compile(r"\[T\.|\b(C|I|bs|log|arrhenius)\(|np\.|\*\*|\w\(\)|_col\b|Fitter|\b(nan|inf|None)\b|\de[+-]\d")
@@ -66,6 +67,10 @@ def test_a_use_condition_outside_the_test_is_extrapolated():
     assert re.search(rf"celsius 130, .* is {number(b10)} .*beyond the range of celsius", report.findings[1])
     assert f"activation energy is {report.fit.params_['lambda_', 'arrhenius(celsius)']:.2f} eV" in text_of(report)
     assert "Forecast" not in text_of(report)
+    hot = report.fit.predict_percentile(pd.DataFrame({"celsius": [220]}), p=0.9).item()
+    assert re.search(rf"220 against 130 is {number(b10 / hot)} .*, extrapolated", report.findings[-1])
+    failed = 1 - report.fit.predict_survival_function(pd.DataFrame({"celsius": [130]}), [20_000]).iloc[0, 0]
+    assert re.search(rf"Chance of failure .* Time 20,000 .* {percent(failed)}†", text_of(report))
 
 
 def test_effects_have_a_step_a_reference_and_a_joint_test():
@@ -76,7 +81,7 @@ def test_effects_have_a_step_a_reference_and_a_joint_test():
     assert f"size for each 10 more {np.exp(10 * slopes['size']):.2f}" in page
     assert f"doubling of nodes goes with lifetimes {100 * (1 - 2 ** slopes['np.log(nodes)']):.0f}% shorter" in page
     assert "Lifetimes differ by grade (joint test" in page
-    assert "Having grade 1, and not 2," in page
+    assert "Against grade 2, grade 1 goes with" in page
     assert "2 1 reference" in page
     medians = report.fit.predict_median(df.iloc[[0, 0]].assign(age=[46, 61])).to_numpy()
     assert f"a smooth curve in age 61 against 46 {medians[1] / medians[0]:.2f}" in page
@@ -233,11 +238,11 @@ def test_large_data_are_sampled_and_the_page_says_so(monkeypatch):
 
 def test_a_sample_keeps_subjects_whole_and_spares_heavy_rows():
     heart, budget = load("heart"), sampling.Budget(40, 1, 100)
-    dataset = analysis.model_of(WeibullAFTFitter().fit_time_varying(heart, formula="age")).dataset
+    dataset = model_of(WeibullAFTFitter().fit_time_varying(heart, formula="age")).dataset
     rows = sampling.sample_rows(dataset, budget, 0)
     assert len(rows) == heart["id"].isin(dataset.unit_labels[rows]).sum() < 60
     heavy = load("gbsg").assign(n=lambda t: np.where(t.index == 0, 10_000, 1))
-    dataset = analysis.model_of(WeibullAFTFitter().fit(heavy, "time", "event", formula="1", weights_col="n")).dataset
+    dataset = model_of(WeibullAFTFitter().fit(heavy, "time", "event", formula="1", weights_col="n")).dataset
     assert sampling.sample_rows(dataset, budget, 0) is None
 
 
@@ -245,6 +250,23 @@ def test_numbers_are_written_for_a_reader():
     assert [number(x) for x in (0.00001234, 999.6, 1234567.8, 2.50, 3e20)] == [
         *("0.0000123", "1,000", "1,234,568", "2.5", "3.0\N{MULTIPLICATION SIGN}10²⁰")
     ]
-    assert [percent(x) for x in (0, 0.006, 0.5, 0.9996, 1)] == ["0%", "0.60%", "50%", "99.960%", "100%"]
-    assert Clock("days", 2600).landmarks(2200) == [730, 1460, 2190]
-    assert Clock(None, 1).landmarks(0.35) == [0.1, 0.2, 0.3]
+    assert [percent(x) for x in (0, 0.006, 0.5, 0.9996, 1)] == ["0%", "0.60%", "50%", ">99.9%", "100%"]
+    assert [more_digits(0.22, 0.22 - w, 0.22 + w, 2) for w in (0.05, 0.002, 0.0002)] == [0, 1, 2]
+    assert Clock("days", 2600).landmarks(2200) == [365, 730, 1825]
+    assert Clock(None, 1).landmarks(0.35) == [0.05, 0.1, 0.2]
+
+
+def test_causes_may_have_their_own_names_and_covariates():
+    df = load("mgus2_competing").iloc[::5].replace({"cause": {0: "alive", 1: "pcm", 2: "death"}})
+    options = {"cause_col": "cause", "censored_value": "alive", "at": {"age": 110}}
+    report = quick(df, "time", None, {"death": "male", "pcm": "age"}, **options)
+    assert f"{(df['cause'] == 'alive').sum()} with cause = alive" in report.outcome
+    assert re.search(r"age 110, male \d.* These are extrapolated", report.findings[2])
+
+
+def test_what_was_held_fixed_is_not_read_as_a_finding():
+    model = WeibullAFTFitter(fixed={"age": 0.0, "sigma": 1})
+    page = text_of(quick(load("veteran"), "time", "event", "karno + age", model=model, view="reliability"))
+    assert "held fixed" in page
+    assert "open for" not in page
+    assert "Weibull shape is" not in page

@@ -1,0 +1,69 @@
+"""Fit each model once, and choose the one that a report describes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from lifelines.exceptions import ConvergenceError
+
+from ..comparison.ranking import Ranking, rank
+from ..comparison.table import simplest_near_best
+from ..data.errors import DataError, UnknownColumnError, listing, suggestion
+from ..data.request import Request
+from ..fitters.averaged import AveragedFitter, average_of
+from ..fitters.names import candidates_of, labelled
+from ..fitters.state import holding
+from .analysis import Analysis, Brief
+
+
+def asked_average(model: Any) -> AveragedFitter | None:
+    """Return the fitter, if the argument `model` asks for an average."""
+    if model is AveragedFitter or (isinstance(model, str) and model.strip().casefold() == "average"):
+        return AveragedFitter()
+    return model if isinstance(model, AveragedFitter) else None
+
+
+def analyse(df: Any, request: Request, models: Any, model: Any, brief: Brief, alone: bool = True) -> Analysis:
+    """Rank the models, and refuse at once if the data give none."""
+    averaging = asked_average(model)
+    fitters = labelled(averaging.models if averaging and averaging.models is not None else models)
+    chosen = {} if model is None or averaging else labelled([model])
+    if len(chosen) > 1:
+        raise ValueError(f"{model!r} is a set of models. Name one to describe, or give the set as the models to rank.")
+    fitters |= chosen
+    ranking = rank(candidates_of(fitters), df, request, brief.rules)
+    name = _described(ranking, next(iter(chosen), None))
+    if averaging:
+        name, fit = "Average", average_of(fitters, ranking).set_params(alpha=averaging.alpha)
+    else:
+        fit = holding(fitters[name], ranking.fits[name])
+    return Analysis(brief, request, fitters, ranking, name, fit, alone)
+
+
+def _described(ranking: Ranking, asked: str | None) -> str:
+    """Return the label of the model to describe, or refuse if the data give none."""
+    name = asked or ranking.recommended
+    if asked is None and name not in ranking.fits:
+        name = simplest_near_best(ranking.criteria.loc[list(ranking.fits)]) or next(iter(ranking.fits), None)
+    if name is None or name not in ranking.fits:
+        cause = (
+            ranking.verdict("python") if asked is None else f"{asked} is not fitted: {ranking.criteria['note'][asked]}"
+        )
+        raise ConvergenceError(f"A report needs one of logsurv's models to fit. {cause}")
+    fit = ranking.fits[name]
+    if fit.estimate.undetermined:
+        remedy = next(note.remedy for note in fit.notes if note.kind == "status")
+        problem = f"There is nothing to report, since the data do not determine {asked or 'any of the models'}"
+        raise DataError(f"{problem}: {fit.estimate.reason}.", *remedy, kind="status")
+    return name
+
+
+def check_brief(*analyses: Analysis) -> None:
+    """Refuse a covariate that none of the models has, and a value at which one of them is not defined."""
+    brief, names = analyses[0].brief, list({name: None for each in analyses for name in each.model.lead.central_values})
+    for name in [brief.by] * (brief.by is not None) + list(brief.at):
+        if name not in names:
+            known = f", {listing(names)}" if names else ": the model has none"
+            raise UnknownColumnError(f"{name!r} is not among the covariates{known}.{suggestion(name, names)}")
+    for analysis in analyses if brief.at else ():
+        analysis.model.cohort(analysis.subjects())
