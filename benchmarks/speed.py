@@ -1,4 +1,4 @@
-"""Time whole public calls beside lifelines' Weibull fit, and R's survreg where it is installed."""
+"""Time whole public calls beside a peer: lifelines' Weibull, survreg where R is installed, or a plainer fit."""
 
 import argparse
 import shutil
@@ -8,14 +8,16 @@ import tempfile
 import time
 import warnings
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import lifelines
 import numpy as np
+import structures
 from designs import registry
 
 import logsurv
-from logsurv.datasets import load_stanford
+from logsurv.datasets import load_stanford, load_veteran
 
 TARGETS = {
     ("Weibull", 100): 0.1,
@@ -26,6 +28,23 @@ TARGETS = {
     ("LNGEFW", 1_000_000): 0.5,
 }
 FITTERS = {"Weibull": logsurv.WeibullAFTFitter, "LNGEFW": logsurv.LNGEFWFitter}
+STRUCTURES = {
+    "Interval-censored LNGEFW": structures.interval_censored,
+    "Rounded LNGEFW": structures.rounded,
+    "LNGEFW with `ancillary=True`": structures.ancillary,
+    "Interval-censored LNGEFW with `ancillary=True`": partial(structures.interval_censored, ancillary=True),
+    "LNGEFW with a cure": structures.cure,
+    "LNGEFW proportional hazards": structures.proportional_hazards,
+    "Spline with two knots": structures.spline,
+    "Time-varying LNGEFW": structures.time_varying,
+    "LNGEFW with a frailty in groups of five": structures.frailty,
+}
+MEANS = [
+    ("Weibull", logsurv.WeibullAFTFitter(), {}),
+    ("LNGEFW", logsurv.LNGEFWFitter(), {}),
+    ("spline", logsurv.SplineFitter(2), {}),
+    ("Weibull with `ancillary=True`", logsurv.WeibullAFTFitter(), {"ancillary": True}),
+]
 R_CODE = """
 arguments <- commandArgs(TRUE)
 d <- as.data.frame(matrix(readBin(arguments[1], "double", 12 * as.integer(arguments[2])), ncol = 12, byrow = TRUE))
@@ -61,13 +80,19 @@ def report(work, truth, ours, peer, target, survreg=None):
     print(f"| {work} | {truth} | {ours:.3g} | {peer:.3g} | {in_r} | {ours / peer:.2f} | {verdict} |", flush=True)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--largest", type=int, default=1_000_000, help="skip sizes above this")
-    parser.add_argument("--seeds", type=int, default=3, help="data sets for each size and truth")
-    options = parser.parse_args()
-    warnings.simplefilter("ignore")
+def against(work, peer_name, ours, peer, target):
+    verdict = f"{target}" + " (missed)" * bool(ours / peer > target)
+    print(f"| {work} | {ours:.3g} | {peer_name} | {peer:.3g} | {ours / peer:.2f} | {verdict} |", flush=True)
+
+
+def python(*arguments):
+    return partial(subprocess.run, [sys.executable, *arguments], capture_output=True)
+
+
+def plain_fits(options):
+    """Return the million-row LNGEFW fits that survreg was timed beside."""
     print("| Work | Truth | logsurv (s) | lifelines (s) | survreg (s) | Ratio | Target |\n" + "|---" * 7 + "|")
+    beside_r = []
     for n in sorted({n for _, n in TARGETS if n <= options.largest}):
         names = [name for name in FITTERS if (name, n) in TARGETS]
         for truth in FITTERS:
@@ -81,6 +106,8 @@ def main():
             in_r = survreg_seconds(df)
             for name, seconds in zip(names, ours, strict=True):
                 report(f"{name}, n = {n:,}", truth, seconds, peer, TARGETS[name, n], in_r)
+            if n == 1_000_000 and in_r:
+                beside_r.append((f"LNGEFW, {n:,} rows, {truth} truth", "survreg's Weibull", ours[-1], in_r, 0.15))
 
     arguments = {
         "df": load_stanford(),
@@ -97,11 +124,102 @@ def main():
     peer, envelope, comparison = median_seconds(calls, 7)
     report("LNGEFW envelope, 99 refits", "Stanford", envelope, peer, 8)
     report("Default `compare`", "Stanford", comparison, peer, 3)
-    imports = [
-        partial(subprocess.run, [sys.executable, "-c", f"import {name}"], check=True)
-        for name in ("logsurv", "lifelines")
-    ]
+    imports = [python("-c", f"import {name}") for name in ("logsurv", "lifelines")]
     report("`import`", "", *median_seconds(imports, 11), 1.1)
+    return beside_r
+
+
+def structured_fits(options):
+    n = min(100_000, options.largest)
+    for truth in FITTERS:
+        cases = [structures.plain, *STRUCTURES.values()]
+        timings = [median_seconds([case(truth, n, seed) for case in cases], 1) for seed in range(options.seeds)]
+        peer, *ours = np.mean(timings, axis=0)
+        for name, seconds in zip(STRUCTURES, ours, strict=True):
+            yield f"{name}, {n:,} rows, {truth} truth", "plain LNGEFW", seconds, peer, 4
+
+
+def wide_fits(options):
+    for truth in FITTERS:
+        calls = [structures.wide(truth, 20_000, 0, FITTERS[name]) for name in ("LNGEFW", "Weibull")]
+        ours, peer = median_seconds(calls, 3)
+        yield f"LNGEFW, 20,000 rows by 300 columns, {truth} truth", "our Weibull", ours, peer, 4
+
+
+def restricted_means(options):
+    n = min(100_000, options.largest)
+    df = registry("LNGEFW", n, 0)
+    horizon = df["time"].quantile(0.7)
+    for name, fitter, more in MEANS:
+        calls = [
+            partial(fitter.fit, df, "time", "event", **more),
+            partial(fitter.predict_interval, df, "rmst", times=horizon),
+            partial(fitter.standardized_contrast, "x7", quantity="rmst", times=horizon),
+        ]
+        fit, each, contrast = median_seconds(calls, 1 if more else 3)
+        yield f"RMST intervals of {n:,} subjects, {name}", "their fit", each, fit, 10
+        yield f"Standardized RMST contrast of {n:,} subjects, {name}", "their fit", contrast, fit, 10
+
+
+def many_models(options):
+    n = min(1_000_000, options.largest)
+    for truth in FITTERS:
+        works = [lifelines.WeibullAFTFitter().fit, logsurv.compare, logsurv.AveragedFitter().fit]
+        works += [logsurv.LNGEFWFitter().fit, logsurv.make_report]
+        df = registry(truth, n, 0)
+        peer, comparison, average, fit, page = median_seconds([partial(w, df, "time", "event") for w in works], 1)
+        yield f"Default `compare`, {n:,} rows, {truth} truth", "lifelines' Weibull", comparison, peer, 0.6
+        yield f"`AveragedFitter`, {n:,} rows, {truth} truth", "lifelines' Weibull", average, peer, 0.6
+        yield f"Report, {n:,} rows, {truth} truth", "LNGEFW fit", page, fit, 30
+
+
+def counted_rows(options):
+    (peer,) = median_seconds([partial(logsurv.make_report, load_veteran(), "time", "event")], 3)
+    bounds = {"lower_bound_col": "lower", "upper_bound_col": "upper", "weights_col": "count"}
+    for failures in (25, 40_000):
+        df = structures.counted_rows(failures)
+        fit = logsurv.LNGEFWFitter().fit_interval_censoring(df, **bounds)
+        envelope, page = median_seconds([fit.residual_envelope, partial(logsurv.make_report, df, **bounds)], 1)
+        rows = f"five rows for 50,000 units, {failures:,} failed"
+        yield f"LNGEFW envelope, {rows}", "report on veteran", envelope, peer, 5
+        yield f"Report, {rows}", "report on veteran", page, peer, 5
+
+
+def command(options):
+    calls = [
+        python("-c", "import lifelines"),
+        *(python("-m", "logsurv", *words) for words in (["--help"], ["fit", "--tme"])),
+    ]
+    peer, helped, mistyped = median_seconds(calls, 5)
+    yield "`logsurv --help`", "`import lifelines`", helped, peer, 0.2
+    yield "A mistyped flag", "`import lifelines`", mistyped, peer, 0.2
+
+
+PARTS = {
+    "structures": structured_fits,
+    "wide": wide_fits,
+    "means": restricted_means,
+    "models": many_models,
+    "counts": counted_rows,
+    "command": command,
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=["plain", *PARTS], default=["plain", *PARTS])
+    parser.add_argument("--largest", type=int, default=1_000_000, help="skip or shrink sizes above this")
+    parser.add_argument("--seeds", type=int, default=3, help="data sets for each size and truth")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore")
+    # The first large fit imports what it needs for threads.
+    structures.plain("Weibull", 5000, 0)()
+    beside_r = plain_fits(options) if "plain" in options.parts else []
+    parts = [part(options) for name, part in PARTS.items() if name in options.parts]
+    if beside_r or parts:
+        print("\n| Work | logsurv (s) | Peer | Peer (s) | Ratio | Target |\n" + "|---" * 6 + "|")
+    for row in chain(beside_r, *parts):
+        against(*row)
 
 
 if __name__ == "__main__":

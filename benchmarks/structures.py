@@ -37,14 +37,14 @@ def left_censored(truth, n, seed, make=LNGEFWFitter):
     return partial(make().fit_left_censoring, df, "time", "event")
 
 
-def interval_censored(truth, n, seed, make=LNGEFWFitter):
+def interval_censored(truth, n, seed, make=LNGEFWFitter, **options):
     """Each subject is inspected at its own pace, on average four times by the median time."""
     df = registry(truth, n, seed)
     time, event = df.pop("time"), df.pop("event") == 1
     gap = time.median() / 4 * np.random.default_rng(seed + 1).uniform(0.5, 1.5, n)
     lower = np.floor(time / gap) * gap
     df = df.assign(lower=lower.where(event, time), upper=(lower + gap).where(event, np.inf))
-    return partial(make().fit_interval_censoring, df, "lower", "upper")
+    return partial(make().fit_interval_censoring, df, "lower", "upper", **options)
 
 
 def rounded(truth, n, seed, make=LNGEFWFitter):

@@ -72,7 +72,7 @@ def summed(jet: Jet, variables: Sequence[Variable], weight: Array | None, shape:
         hess[:, places, span] += projected[:, 1:]
         hess[:, span, places] += projected[:, 1:].mT
         for place, (j, other_span, other) in enumerate(later, start=1 + len(single)):
-            if other is design and design.ndim == 2 and len(design) >= _WIDE:
+            if other is design and design.ndim == 2 and (len(design) >= _WIDE or n_rows > 4 * _LONG):
                 block = np.array([_weighted_square(design, weights) for weights in stack[:, place]])
             else:
                 block = (design * stack[:, place, None]) @ other.mT
@@ -83,7 +83,12 @@ def summed(jet: Jet, variables: Sequence[Variable], weight: Array | None, shape:
 
 
 def _weighted_square(columns: Array, weights: Array) -> Array:
-    """Return ``(columns * weights) @ columns.T`` for mostly negative weights, by BLAS's faster squares."""
+    """Return ``(columns * weights) @ columns.T``, with half the products. Most weights are negative."""
+    if len(columns) < _WIDE:
+        square = np.empty((len(columns), len(columns)))
+        for j, column in enumerate(columns):
+            square[j, j:] = square[j:, j] = columns[j:] @ (column * weights)
+        return square
     scaled = columns * np.sqrt(np.abs(weights))
     positive = scaled[:, weights > 0]
     return 2 * (positive @ positive.T) - scaled @ scaled.T

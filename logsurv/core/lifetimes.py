@@ -20,6 +20,7 @@ from .means import interpolated, shares_lived
 
 # From this many means on, it pays to share the work.
 _MANY = 32
+_CELLS_AT_ONCE = 16_384
 _LOG_ODDS = np.arange(-24.0, 31.0, 1.5)
 _NODES, _WIDTHS = np.polynomial.legendre.leggauss(8)
 
@@ -117,13 +118,17 @@ class Lifetimes(ABC):
 
 
 def gauss_nodes(edges: Array) -> Any:
-    """Yield each panel's times and widths, on a new first axis, by Gauss's rule in log time."""
+    """Yield the times and widths of a few panels at once, along a new first axis, by Gauss's rule in log time."""
     nodes, widths = (rule.reshape(-1, *[1] * (edges.ndim - 1)) for rule in (_NODES, _WIDTHS))
     logs = np.log(np.maximum(edges, np.finfo(float).tiny))
-    for low, half in zip(logs[:-1], np.diff(logs, axis=0) / 2, strict=True):
-        if half.any():
-            times = np.exp(low + half * (1 + nodes))
-            yield times, times * half * widths
+    halves = np.diff(logs, axis=0) / 2
+    used = np.flatnonzero(halves.any(axis=tuple(range(1, edges.ndim))))
+    count = max(_CELLS_AT_ONCE // max(len(_NODES) * edges[0].size, 1), 1)
+    for first in range(0, len(used), count):
+        low, half = (values[used[first : first + count], None] for values in (logs, halves))
+        times = np.exp(low + half * (1 + nodes))
+        shape = (len(times) * len(_NODES), *edges.shape[1:])
+        yield times.reshape(shape), (times * half * widths).reshape(shape)
 
 
 @dataclass(frozen=True)
