@@ -23,7 +23,7 @@ _ROWS, _ROWS_PER_COEFFICIENT, _FEWEST_UNITS = 1500, 40, 600
 # So many rows at each end are sure to be taken, and the next ones ever less often.
 _TAIL = 20
 _STEP = 1e-6
-_MOST_KNOWN = 5
+_MOST_KNOWN, _MOST_RIDGES = 5, 20
 # A point whose log-likelihood the sample can tell from a newer one's to within this adds nothing to it.
 _NEAR = 3.0
 # Tuning may take away this share of a unit's weight.
@@ -81,18 +81,19 @@ class Sample:
     def agreeing(self, point: Array, total: Quadratic) -> Sample:
         """Return the sample that also gives the whole likelihood's value and gradient at some coefficients.
 
-        It matches the curvature in the parameters' intercepts too, which decides the course of a ridge.
+        It matches the curvature along `_ridges` too.
         """
-        spans = zip(self.likelihood.bases.values(), self.likelihood.spans.values(), strict=True)
-        shared = [span.start for basis, span in spans if basis.has_constant]
-        values, scores = self._unit_terms(point + _STEP * np.vstack([0 * point, np.eye(len(point))[shared]]), True)
-        first, second = np.triu_indices(len(shared))
-        bends = ((scores[1:] - scores[0]) / _STEP)[first, np.take(shared, second)]
+        ridges, n_shared = _ridges(self.likelihood, total.hess[0])
+        values, scores = self._unit_terms(point + _STEP * np.vstack([0 * point, ridges]), True)
+        first, second = np.tril_indices(len(ridges))
+        bends = (ridges @ (scores[1:] - scores[0]) / _STEP)[first, second]
         terms = np.vstack([values[:1], scores[0], bends])
-        totals = np.hstack([total.value, total.grad[0], total.hess[0][np.ix_(shared, shared)][first, second]])
+        totals = np.hstack([total.value, total.grad[0], (ridges @ total.hess[0] @ ridges.T)[first, second]])
         if not np.isfinite(np.square(terms).sum() + np.square(totals).sum()):
             return self
         others = [old for old in self.known if np.linalg.norm((old.terms[0] - terms[0]) * self._spread) > _NEAR]
+        kept = 1 + len(point) + n_shared * (n_shared + 1) // 2
+        others = [_Known(old.terms[:kept], old.totals[:kept]) for old in others]
         return replace(self, known=(_Known(terms, totals), *others)[:_MOST_KNOWN])
 
     def errors(self, points: Array) -> Array:
@@ -170,6 +171,22 @@ def leverages(likelihood: Likelihood) -> Array:
         return sum((np.square(basis.block(run)).sum(axis=0) for basis in designed), np.ones(run.stop - run.start))
 
     return np.concatenate(map_chunks(of_run, likelihood.runs))
+
+
+def _ridges(likelihood: Likelihood, hess: Array) -> tuple[Array, int]:
+    """Return directions whose curvature may be small beside its sampling error, and how many are intercepts.
+
+    The others are the slopes of further designs, with those of the first moving to make up for them.
+    """
+    spans = [(basis, likelihood.spans[name]) for name, basis in likelihood.bases.items() if len(basis)]
+    shared = [span.start for basis, span in spans if basis.has_constant]
+    designed = [(span, int(basis.has_constant)) for basis, span in spans if not basis.is_constant]
+    further = [j for span, skipped in designed[1:] for j in range(span.start + skipped, span.stop)]
+    ridges = np.eye(len(hess))[shared + further[:_MOST_RIDGES]]
+    if further and np.isfinite(hess).all():
+        main = designed[0][0]
+        ridges[len(shared) :, main] = -np.linalg.lstsq(hess[main, main], hess[main, further[:_MOST_RIDGES]])[0].T
+    return ridges / np.linalg.norm(ridges, axis=1, keepdims=True), len(shared)
 
 
 def _size(likelihood: Likelihood) -> float:
