@@ -2,6 +2,7 @@
 
 import argparse
 import warnings
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -26,6 +27,7 @@ SCENARIOS = {
     "interval censoring": structures.interval_censored,
     "rounded": structures.rounded,
     "ancillary": structures.ancillary,
+    "interval censoring, ancillary": partial(structures.interval_censored, ancillary=True),
     "cure": structures.cure,
     "proportional hazards": structures.proportional_hazards,
     "time-varying": structures.time_varying,

@@ -41,6 +41,9 @@ class Objective:
         Functions of the raw coefficients that must stay positive.
     anchored : Likelihood or None
         The likelihood with the pseudo-rows that the guard counts, if it has any.
+    overlap : array or None
+        Maps the coordinates to the part of log sigma's slopes that mu's columns can follow. With it, mu's slopes
+        are to first order those of the median too.
     """
 
     likelihood: Likelihood
@@ -50,6 +53,7 @@ class Objective:
     rounding: float = 0.0
     barrier: Linear | None = None
     anchored: Likelihood | None = None
+    overlap: Array | None = None
 
     @classmethod
     def of(cls, problem: Problem) -> Objective:
@@ -109,6 +113,11 @@ class Objective:
         basis, jacobian, curvatures = self._chart(points, median, spread)
         value, grad, hess = self._penalised(basis, replicates)
         hess = jacobian.transpose(0, 2, 1) @ hess @ jacobian
+        if self.overlap is not None:
+            # Mu's slopes are bent by the same shift as its intercept, times the overlap.
+            pull = grad @ self.overlap
+            cross = _outer(jacobian[:, 0] - np.eye(len(self.to_raw))[0], pull)
+            hess += cross + cross.mT + (pull * points).sum(axis=1)[:, None, None] * curvatures[0]
         for position, curvature in curvatures.items():
             hess += grad[:, position, None, None] * curvature
         grad = (grad[:, None] @ jacobian)[:, 0]
@@ -141,7 +150,10 @@ class Objective:
         points = np.linalg.solve(self.to_raw, coefficients.T).T.copy()
         median, spread = self.typical.quartiles(points[:, self.shapes])
         if self.moves_location:
-            points[:, 0] += self._sigma(points) * median
+            shift = self._sigma(points) * median
+            points[:, 0] += shift
+            if self.overlap is not None:
+                points += shift[:, None] * (points @ self.overlap.T)
         if self.moves_scale:
             points[:, self.n_location] += np.log(spread)
         return points
@@ -206,7 +218,10 @@ class Objective:
         if self.moves_scale:
             basis[:, self.n_location] -= np.log(spread)
         if self.moves_location:
-            basis[:, 0] -= self._sigma(basis) * median
+            shift = self._sigma(basis) * median
+            basis[:, 0] -= shift
+            if self.overlap is not None:
+                basis -= shift[:, None] * (points @ self.overlap.T)
         return basis
 
     def _chart(self, points: Array, median: Quadratic, spread: Quadratic) -> tuple[Array, Array, dict[int, Array]]:
@@ -231,6 +246,10 @@ class Objective:
             bend[:, shapes, shapes] += median.hess
             jacobian[:, 0] -= sigma[:, None] * slope
             curvatures[0] = -sigma[:, None, None] * bend
+            if self.overlap is not None:
+                jacobian -= sigma[:, None, None] * (
+                    _outer(points @ self.overlap.T, slope) + median.value[:, None, None] * self.overlap
+                )
         return basis, jacobian, curvatures
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,9 +14,10 @@ from .large import ShortSearch
 from .objective import Objective
 from .problem import Estimate
 from .sample import Sample, leverages, log_hazards_at
-from .search import RIVAL_MARGIN, distinct_modes
+from .search import RIVAL_MARGIN, distinct_modes, left_regular_range
 from .solver import Climb, climb
 from .starts import pilot_objective, spread_over_shapes, with_structure_starts
+from .threads import map_chunks
 
 _MOST_PASSES = 12
 # The sampling error that may remain in the height of a mode: one with rivals, and one that has none.
@@ -32,6 +34,8 @@ class SampledSearch(ShortSearch):
 
     def run(self, start: Array | None, guard: bool) -> list[Estimate]:
         """Return the estimate, in a list."""
+        self.plain = straightened(self.plain)
+        self.guarded = self.plain.with_guard()
         starts, leader = self._explore(start)
         modes = self._modes(self.guarded, np.vstack([leader, starts]))
         modes = self._settled(self.guarded, modes, partial(self._modes, self.guarded))
@@ -55,10 +59,10 @@ class SampledSearch(ShortSearch):
         # Sampling error alone moves a maximum by several times this much.
         rough = 0.1 * self.total_weight / len(self.sample.chances)
         pilot = self.pilot(rough)
-        starts = spread_over_shapes(draw(simple, pilot.points[pilot.value.argmax()]), pilot.points)[0]
+        starts, origins = spread_over_shapes(draw(simple, pilot.points[pilot.value.argmax()]), pilot.points)
+        leader = self._modes(self.guarded, starts[origins == pilot.value.argmax()], rough).points[:1]
         if start is not None:
             starts = np.vstack([starts, self.plain.from_raw(start[None])])
-        leader = self._modes(self.guarded, starts, rough).points[:1]
         draw(self.plain, leader[0])
         for tolerance in (rough, _SURE):
             leader = self._modes(self.guarded, leader, tolerance).points
@@ -113,16 +117,23 @@ class SampledSearch(ShortSearch):
 
         Unlike Newton's step, that follows a curved ridge.
         """
-        small, region, first = self.sample.objective(objective), self.region(objective), np.zeros(1, dtype=int)
-        best = self.ascend(objective, point, first, np.inf)
+        region, first = self.region(objective), np.zeros(1, dtype=int)
+        tolerance = self.settings.tolerance * self.total_weight
+        abandon = None if objective.guarded else partial(left_regular_range, objective)
+        best, failures = self.ascend(objective, point, first, np.inf), 0
         for _ in range(_MOST_PASSES):
+            small = self.sample.objective(objective)
             gaps = (a - b for a, b in zip((best.value, best.grad, best.hess), small(best.points), strict=True))
             bent = partial(_bent, small, best.points, Quadratic(*gaps))
-            point = climb(bent, best.points, first, region, self.settings.tolerance * self.total_weight, 30).points
+            point = climb(bent, best.points, first, region, tolerance, 30, abandon).points
             there = self.ascend(objective, point, first, np.inf)
-            if not there.value[0] > best.value[0]:
+            if there.value[0] > best.value[0]:
+                best = there
+            elif np.array_equal(point, best.points) or (failures := failures + 1) > 2:
                 break
-            best = there
+            else:
+                self._consult(point)
+                self._consult(best.points)
         return best
 
     def _modes(self, objective: Objective, points: Array, tolerance: float = _FINE) -> Climb:
@@ -143,6 +154,18 @@ class SampledSearch(ShortSearch):
     def _consult(self, point: Array) -> None:
         coefficients = self.plain.to_basis(point)
         self.sample = self.sample.agreeing(coefficients[0], self.plain.likelihood(coefficients))
+
+
+def straightened(objective: Objective) -> Objective:
+    """Return the objective with its `overlap`, if sigma has slopes. Climbs then take a third of the steps."""
+    likelihood = objective.likelihood
+    location, scale = likelihood.bases["mu"], likelihood.bases["sigma"]
+    if not (location.has_constant and scale.has_constant and len(scale) > 1):
+        return objective
+    products = np.sum(map_chunks(lambda run: location.block(run) @ scale.block(run).T, likelihood.runs), axis=0)
+    overlap = np.zeros((len(objective.to_raw),) * 2)
+    overlap[1 : len(location), len(location) + 1 : objective.shapes.start] = products[1:, 1:] / likelihood.n_rows
+    return replace(objective, overlap=overlap)
 
 
 def _bent(small: Objective, centre: Array, gap: Quadratic, points: Array, _: Array) -> Quadratic:
