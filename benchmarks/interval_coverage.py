@@ -32,9 +32,9 @@ TRUTHS = {
     "LNGEFW": lngefw(a=2, b=0.5, theta=1.5),
     "two populations": TwoPopulations(),
 }
-# The truth, the rows, and how many normal covariates with no effect stand beside the binary one.
-CELLS = [(truth, n, 0) for n in (100, 200, 50) for truth in ("lognormal", "Weibull", "LNGEFW")]
-HARDER = [("Weibull", 100, 5), ("two populations", 100, 0)]
+# The truth, the rows, how many normal covariates with no effect stand beside the binary one, and the share of the runs.
+CELLS = [(truth, n, 0, 1 if n > 50 else 0.5) for n in (50, 100, 200) for truth in ("lognormal", "Weibull", "LNGEFW")]
+CELLS += [("Weibull", 100, 5, 0.5), ("two populations", 100, 0, 0.5)]
 
 
 def censoring_limit(errors):
@@ -44,7 +44,7 @@ def censoring_limit(errors):
     return np.quantile(log_times - np.log(rng.uniform(size=50_000)), 0.75)
 
 
-def one_run(truth, n, n_more, limit, seed):
+def one_run(truth, n, n_more, limit, seed, profiled):
     warnings.simplefilter("ignore")
     rng, errors = np.random.default_rng([n, n_more, seed]), TRUTHS[truth]
     df = pd.DataFrame(rng.normal(size=(n, n_more))).add_prefix("z").assign(x=np.arange(n) % 2)
@@ -55,9 +55,10 @@ def one_run(truth, n, n_more, limit, seed):
     flexible, best = (average.fitters_[name] for name in ("LNGEFW", average.summary["AIC"].idxmin()))
     slopes = {
         "LNGEFW, Wald": flexible.confidence_intervals("wald", "x").to_numpy()[0],
-        "LNGEFW, calibrated profile": flexible.confidence_intervals("profile", "x", calibrate=True).to_numpy()[0],
         "average": np.log(average.time_ratios().loc["x", ["lower", "upper"]].to_numpy()),
     }
+    if profiled:
+        slopes["LNGEFW, calibrated"] = flexible.confidence_intervals("profile", "x", calibrate=True).to_numpy()[0]
     hits = {f"Slope: {name}": lower <= SLOPE <= upper for name, (lower, upper) in slopes.items()}
     lives = np.exp(errors.isf(np.array(SURVIVING)))
     for name, fit in {"LNGEFW": flexible, "best AIC": best, "average": average}.items():
@@ -69,14 +70,14 @@ def one_run(truth, n, n_more, limit, seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=500, help="for each cell; the harder ones get half")
+    parser.add_argument("--runs", type=int, default=600, help="for each cell; half of them are also profiled")
+    parser.add_argument("--cells", type=int, nargs="+", default=range(len(CELLS)), help="their positions, from 0")
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()
-    for number, (truth, n, n_more) in enumerate(CELLS + HARDER):
-        limit, runs = censoring_limit(TRUTHS[truth]), options.runs // (1 if number < len(CELLS) else 2)
-        hits = pd.DataFrame(
-            Parallel(options.jobs)(delayed(one_run)(truth, n, n_more, limit, seed) for seed in range(runs))
-        )
+    for number, (truth, n, n_more, share) in enumerate(CELLS[position] for position in options.cells):
+        cell, seeds = (truth, n, n_more, censoring_limit(TRUTHS[truth])), range(int(share * options.runs))
+        hits = pd.DataFrame(Parallel(options.jobs)(delayed(one_run)(*cell, seed, seed % 2 == 0) for seed in seeds))
+        hits = hits.astype(float)
         shares = hits.mean().sort_index(
             key=lambda names: names.str[:3].map({"Slo": 0, "1% ": 1, "10%": 2}), kind="stable"
         )

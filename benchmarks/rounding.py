@@ -46,7 +46,7 @@ def one_run(rounding, reading, n, seed, compared):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=300, help="data sets for the envelope")
-    parser.add_argument("--comparisons", type=int, default=30, help="how many of them are also ranked")
+    parser.add_argument("--comparisons", type=int, default=30, help="how many are ranked; thrice that if stated")
     parser.add_argument("--rows", type=int, default=1000)
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()
@@ -56,8 +56,8 @@ def main():
     print("|---" * 6 + "|")
     for rounding in RECORD:
         for reading in ("stated", *ZEROS[rounding]):
-            cell = (rounding, reading, options.rows)
-            tasks = (delayed(one_run)(*cell, seed, seed < options.comparisons) for seed in range(options.runs))
+            cell, ranked = (rounding, reading, options.rows), options.comparisons * (3 if reading == "stated" else 1)
+            tasks = (delayed(one_run)(*cell, seed, seed < ranked) for seed in range(options.runs))
             shares = np.nanmean(Parallel(options.jobs)(tasks), axis=0)
             print(f"| {rounding} | {reading} | " + " | ".join(f"{share:.1%}" for share in shares) + " |", flush=True)
 
