@@ -16,7 +16,7 @@ from ..core.sharing import sharing
 from ..data.dataset import MAIN, Dataset
 from ..data.errors import DataError
 from ..data.request import Request
-from ..messages import note_of
+from ..messages import Phrase, note_of
 from ..model.record import FittedModel
 from ..parallel import check_count, generator, run_tasks
 from .contestants import Contestant
@@ -50,7 +50,8 @@ def assign_folds(dataset: Dataset, n_folds: int, random_state: Any) -> Array:
     rng, response, units = generator(random_state), dataset.response, dataset.independent_units
     n_units = len(response) if units is None else units.max() + 1
     if n_folds > n_units:
-        raise ValueError(f"n_folds={n_folds} is more than the {n_units} independent rows or clusters.")
+        problem = f"There are only {n_units} independent rows or clusters, too few for {n_folds} folds."
+        raise DataError(problem, Phrase("Lower n_folds.", "Use another --criterion."))
     if units is not None:
         return (rng.permutation(n_units) % n_folds)[units]
     shuffled = rng.permutation(np.lexsort((*dataset.matrices[MAIN].T, response.upper, response.lower)))

@@ -158,7 +158,7 @@ class CompetingRisksFitter(CauseModels):
             curves.append(
                 [GroupCurves(f"cause {cause}{label}", seen, start + times, mean) for cause, seen, mean in parts]
             )
-        return draw_incidences(curves, getattr(roles, "time_unit", None) or roles.duration_col, ax)
+        return draw_incidences(curves, roles.time_label, ax)
 
     def _representatives(self, frame: pd.DataFrame, weights: Array, time: float) -> tuple[pd.DataFrame, Array]:
         """Return subjects at even quantiles of risk, and their shares."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from importlib import import_module
 from typing import Any, Self
 
 from ..files import PathLike
@@ -66,6 +67,8 @@ class Saving(FitterState):
 
 def class_named(name: str) -> Any:
     """Return the built-in class of a name. That of a user's own law is not in any file, so `AFTFitter` stands in."""
+    for module in ("laws", "structured", "averaged"):  # they build on this module, and may not be loaded yet
+        import_module(f".{module}", __package__)
     classes, waiting = {}, [Saving]
     while waiting:
         found = waiting.pop()

@@ -156,7 +156,7 @@ def test_a_clear_cure_is_found_without_doubts_and_no_cure_is_a_boundary():
     none = WeibullAFTFitter(cure="mixture").fit(df := cured(share=0), "time", "event")
     assert "the cure share runs to zero" in none.notes_[0]
     plain = WeibullAFTFitter().fit(df, "time", "event")
-    np.testing.assert_allclose(*(f.predict_interval(df[:2], "median") for f in (none, plain)), rtol=1e-5)
+    np.testing.assert_allclose(*(f.predict_interval(df[:2], "mean") for f in (none, plain)), rtol=1e-5)
     lower, upper = none.confidence_intervals("profile", [("cure_", "Intercept")]).iloc[0]
     assert lower == -np.inf < upper < -3
 

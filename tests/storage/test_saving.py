@@ -1,6 +1,8 @@
 import json
 import os
 import pickle
+import subprocess
+import sys
 
 import joblib
 import numpy as np
@@ -159,3 +161,30 @@ def test_a_file_of_format_1_still_opens():
 def test_kept_files_of_every_kind_of_step_still_open(row):
     predicted = logsurv.load(ROOT / "tests/saved" / row.file).predict_interval(pd.DataFrame({"age": [60]}), "median")
     np.testing.assert_allclose(predicted[["estimate", "se"]], [[row.median, row.se]], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "row", list(pd.read_csv(FIXTURES / "format_2_survival_at_200.csv").itertuples()), ids=lambda row: row.file
+)
+def test_files_of_format_2_still_open(row):
+    fit = logsurv.load(FIXTURES / row.file)
+    assert (type(fit).__name__, len(fit.notes_)) == (row.fitter, row.n_notes)
+    predicted = fit.predict_interval(pd.DataFrame({"age": [60]}), "survival", times=200).iloc[0]
+    np.testing.assert_allclose(predicted, [row.estimate, row.se, row.lower, row.upper], rtol=1e-6)
+
+
+def test_a_loaded_model_keeps_its_frailties_and_can_be_refitted():
+    frailty, average = (logsurv.load(FIXTURES / f"format_2_{name}.json") for name in ("frailty", "average"))
+    kept = frailty.frailties_
+    pd.testing.assert_frame_equal(
+        frailty.fit(load("kidney"), "time", "event", formula="age", frailty_col="id").frailties_, kept
+    )
+    assert average.ranking_.attrs["recommended"] in average.fitters_
+    for name, model in {"cure": "LogNormalPOCure", "spline": "SplineOdds2NonMixtureCure"}.items():
+        assert model in logsurv.load(FIXTURES / f"format_2_{name}.json").fit(DF, "time", "event")._repr_html_()
+
+
+def test_a_new_process_finds_the_class_of_a_file():
+    program = "import logsurv, sys; print(type(logsurv.load(sys.argv[1])).__name__)"
+    command = [sys.executable, "-c", program, FIXTURES / "format_2_average.json"]
+    assert subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip() == "AveragedFitter"
