@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property, partial, reduce
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,15 +13,16 @@ from ..core.assembly import Quadratic
 from ..core.likelihood import Likelihood
 from ..core.objective import Objective
 from ..core.problem import Estimate, Penalty
-from ..core.search import RIVAL_MARGIN, ROUGH, Search, Settings, best_of, distinct_modes, left_regular_range
+from ..core.search import RIVAL_MARGIN, ROUGH, Search, Settings, best_of, distinct_modes
 from ..core.solver import Abandon, Climb, Region, climb
-from ..core.verdict import irregularities
+from .tails import MOST_COVARIATES
 
-# No climb takes more passes than this. One that would is on a ridge, and is reported as that.
+# No climb takes more passes than this. One that would is on a ridge, and is reported as such.
 _MOST_PASSES = 30
 _FIRST_RADIUS = 4.0
 # The first sample need only tell a flexible law's slopes.
 _SCOUTED = 0.05
+_STEPS_FOR_SLOPES = 25
 
 
 @dataclass(frozen=True)
@@ -92,20 +93,6 @@ class PartitionedSearch(Search):
             return self.polish(modes)
         points = self._over_shapes(self.plain, starts, modes.points[0])
         return self.unguarded(modes, points, _zeros(points))
-
-    def climb_plain(self, plain: Objective, points: Array, replicates: Array) -> tuple[Climb, list[str]]:
-        """Follow the plain likelihood on the corrected sample, and on all rows only to a maximum that looks regular."""
-        here, region = self._evaluated(plain, points), self.region(plain)
-        tolerance, stop = self.settings.tolerance * self.total_weight, partial(left_regular_range, plain)
-        steps = self.settings.max_iterations
-        tops = [_corrected_climb(plain, here.take([i]), region, tolerance, steps, stop) for i in range(len(points))]
-        ends = reduce(Climb.joined, tops)
-        reasons = np.array(irregularities(plain, ends, region), dtype=object)
-        if (hopeful := reasons == "").any():
-            confirmed, reasons[hopeful] = super().climb_plain(plain, ends.points[hopeful], replicates[hopeful])
-            order = np.argsort(np.concatenate([np.flatnonzero(hopeful), np.flatnonzero(~hopeful)]))
-            ends = confirmed.joined(ends.take(~hopeful)).take(order)
-        return ends, reasons.tolist()
 
     def ascend(
         self,
@@ -182,11 +169,15 @@ class PartitionedSearch(Search):
         return _step(self.guarded, here, region, _FIRST_RADIUS, ROUGH, None)[0]
 
     def _over_shapes(self, objective: Objective, starts: Array, leader: Array) -> Array:
-        """Return the sample's modes at the leader's slopes, less those that their own slopes could not bring near."""
+        """Return the second sample's modes, sought from the leader's slopes, less those that are far behind."""
         region, starts = self.region(objective), np.where(self._slopes, leader, starts)
         region.unit[self._slopes] = 0.0
         ends = climb(objective, starts, _zeros(starts), region, ROUGH, Settings.max_iterations)
         ends = distinct_modes(ends, objective.shapes)
+        if 0 < self._slopes.sum() <= MOST_COVARIATES:
+            # The sample is true to so few covariates, so each mode can find its own slopes on it.
+            ends = climb(objective, ends.points, ends.replicates, self.region(objective), ROUGH, _STEPS_FOR_SLOPES)
+            ends = distinct_modes(ends, objective.shapes)
         return ends.points[ends.value >= ends.value[0] - RIVAL_MARGIN - self._slopes.sum()]
 
 

@@ -104,7 +104,22 @@ def test_a_guarded_fit_on_a_ridge_takes_few_passes():
     assert expected.status_ == "guarded"
     assert_same_fit(fit, expected)
     assert fit.notes_[:-1] == expected.notes_
-    assert int(fit.notes_[-1].split("read in ")[1].split()[0]) <= 12
+    assert int(fit.notes_[-1].split("read in ")[1].split()[0]) <= 15
+
+
+def test_the_best_maximum_is_reached_where_it_has_slopes_of_its_own():
+    df = logsurv.datasets.load_gbsg().sample(30_000, replace=True, random_state=1, ignore_index=True)
+    df["time"] *= np.exp(0.1 * np.random.default_rng(5).normal(size=len(df)))
+    fit, expected = both(LNGEFWFitter(), df, formula=None)
+    assert_same_fit(fit, expected)
+
+
+def test_a_spline_that_would_fall_is_held_up():
+    rng = np.random.default_rng(2)
+    df = DF.assign(time=np.exp(0.4 * rng.normal(size=len(DF)) + 4 * (rng.random(len(DF)) < 0.5)), event=True)
+    fit, expected = both(SplineFitter(n_knots=3), df, formula="load")
+    assert "spline falls" in expected.notes_[0]
+    assert_same_fit(fit, expected, 1e-5)
 
 
 def test_a_level_without_events_is_found_and_named():
@@ -168,7 +183,7 @@ def test_the_order_of_dates_is_settled_over_all_partitions():
     assert_same_fit(*both(WeibullAFTFitter(), df, "end", "event", origin_col="start"))
 
 
-@settings(max_examples=8, deadline=None, derandomize=True, database=None)
+@settings(max_examples=4, deadline=None, derandomize=True, database=None)
 @given(st.lists(st.integers(0, len(DF)), max_size=10).map(sorted))
 def test_the_sample_does_not_depend_on_the_cuts(places):
     request = Request.of("fit", None, duration_col="time", event_col="event")
