@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 _BAND_NAMES = {"profile": "likelihood-ratio", "delta": "delta-method"}
 _PROFILED_POINTS = 11
 # Above this size a plot's likelihood-ratio band is slow, and the delta method's is close to it.
-_MOST_EVENTS_TO_PROFILE = 200
+_MOST_EVENTS_TO_PROFILE, _MOST_ROWS_TO_PROFILE = 200, 50_000
 
 
 def probability_plot(
@@ -125,7 +125,8 @@ def life_stress_plot(model: Model, stress: Any, use: Any, percents: Any, alpha: 
 
 
 def _band_method(model: Model) -> str:
-    return best_method(model) if model.lead.n_events <= _MOST_EVENTS_TO_PROFILE else "delta"
+    few = model.lead.n_events <= _MOST_EVENTS_TO_PROFILE and len(model.dataset.index) <= _MOST_ROWS_TO_PROFILE
+    return best_method(model) if few else "delta"
 
 
 def _is_uniform(group: Group) -> bool:

@@ -74,7 +74,7 @@ class Reliability(Intervals, Facts):
         table["extrapolated"] = beyond_the_data(model, frame, cohort, lives[0]).T.ravel()
         return table
 
-    def forecast(self, horizons: Any, df: pd.DataFrame | None = None) -> pd.DataFrame:
+    def forecast(self, horizons: Any, df: pd.DataFrame | None = None, *, method: str | None = None) -> pd.DataFrame:
         """Forecast how many of the units still running will fail, if each runs on and none is replaced.
 
         The prediction interval allows both for chance and for the error of the estimates. A unit's last
@@ -86,12 +86,16 @@ class Reliability(Intervals, Facts):
             How much longer each unit runs, from its own age.
         df : DataFrame, optional
             Rows with the training columns, of which the right-censored ones are running. By default the training rows.
+        method : {"delta"}, optional
+            By default the estimates' error comes from the profile likelihood, where that holds and up to 500 have
+            failed. "delta" is far quicker on many rows, and less sure with few failures.
 
         Returns
         -------
         DataFrame
             ``expected``, ``lower`` and ``upper`` by horizon. ``attrs["running"]`` counts the units.
         """
+        check_choice("method", method or "delta", ("delta",))
         model, points = self._model, self._times(np.nan if horizons is None else horizons, "horizons")
         for _, fit in model.members:
             fit.refuse_if_undetermined("forecast")
@@ -99,7 +103,7 @@ class Reliability(Intervals, Facts):
         cohort, weights = running_units(model, dataset)
         if df is None and model.lead.robust and dataset.response.weight is not None:
             raise ValueError("A robust fit does not keep its weights as counts. Pass the rows again, as df.")
-        values = forecast(cohort, weights, points, self.alpha)
+        values = forecast(cohort, weights, points, self.alpha, method is None)
         table = pd.DataFrame(values, pd.Index(points, name="horizon"), ["expected", "lower", "upper"])
         table.attrs["running"] = float(weights.sum())
         return table

@@ -44,12 +44,12 @@ def running_units(model: Model, dataset: Dataset) -> tuple[Cohort, Array]:
     return replace(cohort_of(model, dataset), after=last.lower), last.weights
 
 
-def forecast(cohort: Cohort, weights: Array, horizons: Array, alpha: float) -> Array:
+def forecast(cohort: Cohort, weights: Array, horizons: Array, alpha: float, may_profile: bool = True) -> Array:
     """Return the expected count within each horizon, and the bounds of its prediction interval."""
     total = float(weights.sum())
     with np.errstate(all="ignore"):
         chances = -np.expm1(-cohort.lifetimes().cumulative_hazard(horizons[:, None]))
-        laws = np.array([_mean_chances(one, weights / total, horizons) for one in cohort.alone()])
+        laws = np.array([_mean_chances(one, weights / total, horizons, may_profile) for one in cohort.alone()])
     masses = np.outer([member.weight for member in cohort.members], softmax(-(_SCORES**2) / 2))
     rows = []
     for number, each in enumerate(chances):
@@ -71,7 +71,7 @@ def _linked(shares: Array, lifetimes: Lifetimes, horizons: Array) -> Array:
     return np.log(least[..., 0] - np.log1p(np.expm1(-excess) @ shares))
 
 
-def _mean_chances(cohort: Cohort, shares: Array, horizons: Array) -> Array:
+def _mean_chances(cohort: Cohort, shares: Array, horizons: Array, may_profile: bool) -> Array:
     """Return the quantiles of one fit's mean chance of failure at `_SCORES`: horizons by scores."""
     fit, linked = cohort.members[0].fit, partial(_linked, shares)
     centres, variances = linked(cohort.lifetimes(), horizons[:, None]), np.zeros(len(horizons))
@@ -80,7 +80,7 @@ def _mean_chances(cohort: Cohort, shares: Array, horizons: Array) -> Array:
         variances += np.where(up == down, 0.0, (up - down) / (2 * _STEP)) ** 2
     errors = np.sqrt(variances)
     quantiles = centres[:, None] + errors[:, None] * _SCORES
-    if not why_no_profile(fit) and fit.n_events <= _EVENTS_FOR_DELTA:
+    if may_profile and not why_no_profile(fit) and fit.n_events <= _EVENTS_FOR_DELTA:
         chosen = np.flatnonzero(np.abs(centres) < _FARTHEST)
         owners = chosen.repeat(len(_PROFILED))
 

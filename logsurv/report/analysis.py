@@ -30,6 +30,7 @@ from .text import Clock
 Result = TypeVar("Result")
 VIEWS = ("reliability", "clinical")
 _RARE_FAILURES = 0.05
+_MOST_ROWS_TO_REFIT, _MOST_ROWS_IF_FEW_EVENTS, _FEW_EVENTS = 5000, 50_000, 50
 
 
 @dataclass(frozen=True)
@@ -127,6 +128,15 @@ class Analysis:
         return [name for name in numeric if not seen[name].min() <= float(at[name]) <= seen[name].max()]
 
     @property
+    def refits(self) -> bool:
+        """Whether intervals and tests may refit the model. Few events need that most, so they may on more rows."""
+        return len(self.dataset.index) <= (_MOST_ROWS_IF_FEW_EVENTS if self.has_few_events else _MOST_ROWS_TO_REFIT)
+
+    @property
+    def has_few_events(self) -> bool:
+        return self.model.lead.n_events < _FEW_EVENTS
+
+    @property
     def has_cure_share(self) -> bool:
         return all("cure" in fit.law.shape_names for _, fit in self.model.members)
 
@@ -164,13 +174,14 @@ class Analysis:
         ratios = getattr(self.fit, f"{self.ratio}_ratios")
         if self.is_average:
             return ratios()
-        profiled = self.attempt("The profile intervals", lambda: ratios(**self.brief.workers))
+        profiled = self.attempt("The profile intervals", lambda: ratios(**self.brief.workers)) if self.refits else None
         return ratios("wald") if profiled is None else profiled
 
     @cached_property
     def tests(self) -> dict[str, float]:
         """The p-value of each term's joint test, by its label."""
-        tests = self.attempt("The joint tests", self.fit.term_tests) if self.terms else None
+        method = None if self.refits else "wald"
+        tests = self.attempt("The joint tests", lambda: self.fit.term_tests(method)) if self.terms else None
         return {} if tests is None else dict(tests["p"])
 
     @cached_property

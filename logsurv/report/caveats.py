@@ -11,6 +11,11 @@ from ..reading.notes import notes_of
 from .analysis import Analysis
 from .text import listed
 
+_NORMAL_INTERVALS = (
+    "With this many rows the intervals use the normal approximation, which is rough for so few events. To get "
+    "likelihood-ratio bounds, give identical units as one row with a count."
+)
+
 
 def reading_notes(df: Any, given: Iterable[Note | str], datasets: Iterable[Dataset]) -> list[str]:
     """Word the notes from reading the file, on the whole of it or on a column in use."""
@@ -22,7 +27,8 @@ def reading_notes(df: Any, given: Iterable[Note | str], datasets: Iterable[Datas
 def doubts(analysis: Analysis) -> list[str]:
     """List the fit's notes, and what could not be computed. Ask last, when everything has been attempted."""
     notes = (note.worded("report") for note in analysis.model.notes if note.kind != "outcome")
-    return list(dict.fromkeys([*notes, *analysis.gaps]))
+    rough = [_NORMAL_INTERVALS] * (analysis.has_few_events and not analysis.refits)
+    return list(dict.fromkeys([*notes, *rough, *analysis.gaps]))
 
 
 def assumptions(analysis: Analysis) -> Iterator[str]:
@@ -33,7 +39,7 @@ def assumptions(analysis: Analysis) -> Iterator[str]:
     if len(analysis.ranking.criteria) > 1 and not analysis.is_average:
         others = ", except those of the average," * (analysis.average is not None)
         yield f"The intervals{others} take the model as given. They do not allow for choosing it on the same data."
-    if analysis.terms:
+    if analysis.terms and not analysis.is_accelerated:
         yield (
             "An effect is an association with the other covariates held equal. It is a cause only if the "
             "covariate was randomised, or nothing that affects both it and survival was left out."

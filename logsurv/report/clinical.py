@@ -83,7 +83,7 @@ def survival_table(analysis: Analysis, table: pd.DataFrame, failed: bool) -> Tab
         rows.append(Row(_group_name(group), cells))
     footnote = f"The group's mean fitted value, its {level(analysis.fit.alpha)} bounds, and the model-free estimate."
     footnote += _what_is_seen(analysis) + analysis.sample_remark
-    footnote += f" {BEYOND} Extrapolated beyond the group's data." * bool(table["extrapolated"].any())
+    footnote += f" {BEYOND}Extrapolated beyond the group's data." * bool(table["extrapolated"].any())
     header: list[str | Cell] = ["Group", *time_header(analysis, table.index.unique(1))]
     return Table("Fraction failed" if failed else "Survival at chosen times", header, rows, footnote)
 
@@ -101,9 +101,9 @@ def subject_table(analysis: Analysis, times: list[float], failed: bool) -> Table
             pairs = zip(table[FIGURE].to_numpy(), beyond, strict=True)
             rows.append(Row(name, [_share(figure, failed, marked) for figure, marked in pairs]))
     what = ("net " * (response.background is not None) + ("chance of failure" if failed else "survival")).capitalize()
-    footnote = f"Below each are its {level(analysis.fit.alpha)} bounds. " + beyond_footnote(analysis) * bool(
-        beyond.any()
-    )
+    footnote = f"Below each are its {level(analysis.fit.alpha)} bounds by the delta method. " + beyond_footnote(
+        analysis
+    ) * bool(beyond.any())
     return Table(what + described(analysis), ["Model", *time_header(analysis, times)], rows, footnote)
 
 

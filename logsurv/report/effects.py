@@ -179,7 +179,7 @@ def effects_section(analysis: Analysis, effects: list[Effect]) -> Section:
     if any(len(effect.term.parts) > 1 for effect in effects):
         footnote += " A term's test takes in the interactions that contain it."
     if any(contrast.extrapolated for effect in effects for contrast in effect.contrasts):
-        footnote += f" {BEYOND} Extrapolated beyond the tested range."
+        footnote += f" {BEYOND}Extrapolated beyond the tested range."
     table = Table(f"{ratio.title()} ratios", header, rows, footnote)
     return Section("ratios", "Effects", [" ".join([_MEANINGS[ratio], *_scope(analysis)]), table])
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..diagnostics.nonparametric import MOST_GROUPS
-from ..fitters.state import holding
+from ..fitters.state import holding, model_of
 from .analysis import Analysis
 from .blocks import BEYOND, Cell, Gallery, Picture, Reading, Row, Section, Table, estimated
 from .clinical import curves, quoted_times, subject_table, survival_by_time, survival_table
@@ -22,7 +22,7 @@ _BOUNDS = {"profile": "likelihood-ratio bounds", "delta": "bounds by the delta m
 _PARAMETERS = {"eta": "Scale η, the life by which 63% fail", "beta": "Shape β", "sigma": "Spread (sigma) of log life"}
 _PARAMETERS |= {"scale": "Scale", "cure": "Share that never fails", "frailty variance": "Frailty variance"}
 _TIMES = ("eta", "scale")
-_MOST_PROFILED_ROWS = 20_000
+_MOST_ROWS_FOR_AVERAGE, _MOST_RUNNING_FOR_AVERAGE = 500, 20_000
 
 
 def reliability(analysis: Analysis) -> Reading:
@@ -40,8 +40,10 @@ def reliability(analysis: Analysis) -> Reading:
             times = analysis.clock.landmarks(median) if 0 < median < np.inf else times
         findings = [] if lives is None else [" ".join(_about_lives(analysis, lives))]
         findings += _about_shape(analysis, parameters)
-        blocks.append(None if lives is None else _lives_table(analysis, lives))
-        blocks.append(Gallery([_parameter_table(analysis, name, table) for name, table in parameters.items()]))
+        tables = [None if lives is None else _lives_table(analysis, lives)]
+        tables += [_parameter_table(analysis, name, table) for name, table in parameters.items()]
+        # The lives of several conditions need the whole width.
+        blocks += [tables[0], Gallery(tables[1:])] if _stress_levels(analysis) else [Gallery(tables)]
     blocks += [None if failed is None else survival_table(analysis, failed, True), subject_table(analysis, times, True)]
     return Reading(findings, [Section("curves", "Life and failures", blocks)])
 
@@ -70,21 +72,15 @@ def _pictures(analysis: Analysis, failed: pd.DataFrame | None) -> Iterator[Pictu
         yield curves(analysis, by, n_groups, True)
 
 
-def _method(analysis: Analysis) -> dict[str, str]:
-    """Profiles refit the model many times, and with so many rows they agree with the delta method."""
-    response = analysis.dataset.response
-    return {"method": "delta"} if len(response) > _MOST_PROFILED_ROWS and response.failed.sum() > 1000 else {}
-
-
 def _lives(analysis: Analysis) -> pd.DataFrame:
     """Return the B-lives of the subject, and then of each other stress level."""
     assert analysis.subject is not None
-    by, levels = analysis.by, _stress_levels(analysis)
+    by, levels, method = analysis.by, _stress_levels(analysis), None if analysis.refits else "delta"
     if not levels:
-        return analysis.fit.b_lives(analysis.subjects().set_axis([analysis.title]), **_method(analysis))
+        return analysis.fit.b_lives(analysis.subjects().set_axis([analysis.title]), method=method)
     values = [analysis.subject[by], *(value for value in levels if value != analysis.subject[by])]
     subjects = analysis.subjects(by, values).set_axis([f"{by} {number(value, 6)}" for value in values])
-    return analysis.fit.b_lives(subjects, **_method(analysis))
+    return analysis.fit.b_lives(subjects, method=method)
 
 
 def _about_lives(analysis: Analysis, lives: pd.DataFrame) -> Iterator[str]:
@@ -119,6 +115,8 @@ def _lives_table(analysis: Analysis, lives: pd.DataFrame) -> Table:
     footnote += "; those of the average allow for the choice of model" * bool(averaged) + ". "
     if len(analysis.subject or ()) > (len(conditions) > 1):
         footnote += "Other covariates are as in the summary above. "
+    if any(Cell("infinite") in row.cells for row in rows):
+        footnote += "A life is infinite where a model's tail is very long, or some units never fail. "
     marked = any(BEYOND in repr(row) for row in rows)
     return Table(analysis.clock.titled("Lives"), header, rows, footnote + beyond_footnote(analysis) * marked)
 
@@ -130,8 +128,8 @@ def _parameters(analysis: Analysis) -> dict[str, pd.DataFrame]:
     tables = {}
     for name in (name for name in names if fits[name].law.has_location and not fits[name].estimate.undetermined):
         fit = holding(analysis.fitters[name], fits[name]).set_params(alpha=analysis.fit.alpha)
-        method = {"method": "delta"} if fits[name].held else _method(analysis)
-        work = partial(fit.natural_parameters, analysis.subjects(), **method)
+        method = None if analysis.refits and not fits[name].held else "delta"
+        work = partial(fit.natural_parameters, analysis.subjects(), method=method)
         if (table := analysis.attempt(f"The parameters of {name}", work)) is not None:
             tables[name] = table.set_axis(table.index.get_level_values(-1))
     return tables
@@ -151,7 +149,7 @@ def _parameter_table(analysis: Analysis, name: str, table: pd.DataFrame) -> Tabl
     caption = f"{name} parameters" + ", for comparison" * (name != analysis.name)
     marked = any(BEYOND in str(cell) for row in rows for cell in row.cells)
     header = ["Parameter", "Estimate", *(f"{end} {level(analysis.fit.alpha)}" for end in ("Lower", "Upper"))]
-    return Table(caption, header, rows, f"{BEYOND} Extrapolated." * marked)
+    return Table(caption, header, rows, f"{BEYOND}Extrapolated." * marked)
 
 
 def _about_shape(analysis: Analysis, parameters: dict[str, pd.DataFrame]) -> Iterator[str]:
@@ -184,9 +182,15 @@ def forecast(analysis: Analysis) -> Reading:
             return Reading([], [])
         horizons = list(dict.fromkeys(round_down(clock.reach * share) for share in (0.1, 0.25, 0.5)))
     fits = {"Expected": analysis.fit, "By the average": analysis.average}
-    made = {
-        name: fit and analysis.attempt("The forecast", partial(fit.forecast, horizons)) for name, fit in fits.items()
-    }
+    if running.sum() > _MOST_RUNNING_FOR_AVERAGE:
+        fits["By the average"] = None
+
+    def ahead(fit: Any) -> pd.DataFrame:
+        # An average profiles each of its members.
+        quick = not analysis.refits or (len(model_of(fit).members) > 1 and len(response) > _MOST_ROWS_FOR_AVERAGE)
+        return fit.forecast(horizons, method="delta" if quick else None)
+
+    made = {name: fit and analysis.attempt("The forecast", partial(ahead, fit)) for name, fit in fits.items()}
     if (table := made["Expected"]) is None:
         return Reading([], [])
     tables = {name: part for name, part in made.items() if part is not None}
@@ -202,8 +206,10 @@ def forecast(analysis: Analysis) -> Reading:
     footnote = f"Below each is its {interval}, which includes the error of the estimates. "
     if oldest + max(horizons) > clock.reach:
         footnote += (
-            f"{BEYOND} Partly extrapolated: the oldest would pass {clock.moment(clock.reach)}, where the data end."
+            f"{BEYOND}Partly extrapolated: the oldest would pass {clock.moment(clock.reach)}, where the data end."
         )
+    if analysis.average is not None and running.sum() > _MOST_RUNNING_FOR_AVERAGE:
+        about += f" With so many rows, only {analysis.title} is used, and not the average."
     expected, lower, upper = map(number, table[["expected", "lower", "upper"]].iloc[0])
     finding = (
         f"Of the {who} still running, {expected} are expected to fail within a further "

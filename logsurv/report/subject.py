@@ -53,7 +53,7 @@ def time_in_words(analysis: Analysis, figure: Sequence[float], explain: bool = T
 def beyond_footnote(analysis: Analysis) -> str:
     """Explain the mark of extrapolation."""
     clock, beyond = analysis.clock, analysis.outside
-    return f"{BEYOND} Extrapolated: beyond {clock.moment(clock.reach)}, where the data end" + (
+    return f"{BEYOND}Extrapolated: beyond {clock.moment(clock.reach)}, where the data end" + (
         f", or beyond the range of {listed(beyond)}." if beyond else "."
     )
 

@@ -270,3 +270,14 @@ def test_what_was_held_fixed_is_not_read_as_a_finding():
     assert "held fixed" in page
     assert "open for" not in page
     assert "Weibull shape is" not in page
+
+
+def test_many_rows_get_normal_intervals_and_a_caveat_if_events_are_few(monkeypatch):
+    monkeypatch.setattr(analysis, "_MOST_ROWS_IF_FEW_EVENTS", 4)
+    report = quick(FLEET, "hours", "failed", weights_col="qty", horizons=[2000])
+    quickly, profiled = (report.fit.forecast([2000], method=method).iloc[0] for method in ("delta", None))
+    assert quickly["expected"] == profiled["expected"]
+    assert not quickly.equals(profiled)
+    assert f"interval {quickly['lower']:g} to {quickly['upper']:g})" in report.findings[-1]
+    assert "bounds by the delta method" in text_of(report)
+    assert any("normal approximation" in caveat for caveat in report.caveats)
