@@ -188,11 +188,11 @@ class LawLifetimes(Lifetimes):
 
     def _shared_means(self, inputs: list[Array], shape: tuple[int, ...]) -> Array:
         """Return the means that can be had from work shared among the subjects, and NaN for the others."""
-        horizon, after, shift, _, log_sigma, *shapes = inputs
-        alike = all(values.min() == values.max() for values in (log_sigma, *shapes))
-        if alike and np.isfinite(horizon).all() and not (after.any() or shift.any()):
-            z = np.broadcast_to(self.standardised(horizon), shape)
-            return horizon * shares_lived(self.law, [v.flat[0] for v in shapes], np.exp(log_sigma.flat[0]), z)
+        horizon, after, shift, mu, *parameters = inputs
+        n_varying = sum(values.min() != values.max() for values in parameters)
+        located = n_varying == 1 and mu.min() != mu.max() and math.prod(shape) >= 10 * _MANY
+        if (located or not n_varying) and np.isfinite(horizon).all() and not (after.any() or shift.any()):
+            return horizon * shares_lived(self.law, parameters, np.broadcast_to(self.standardised(horizon), shape))
 
         def linked(*values: Array) -> Array:
             limit, lifetimes = self._at(values)

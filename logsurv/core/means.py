@@ -7,7 +7,7 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebpts1, chebvander
+from numpy.polynomial.chebyshev import chebpts1, chebval, chebvander
 from scipy.special import expit
 
 from .._types import Array
@@ -25,11 +25,31 @@ _TO_SERIES = np.linalg.inv(chebvander(_POINTS, len(_POINTS) - 1))
 _WORTHWHILE = 4
 
 
-def shares_lived(law: ErrorLaw, shapes: Sequence[Any], sigma: float, z: Array) -> Array:
-    """Return the restricted mean over its horizon, which lies at `z`, for subjects who differ only in location.
+def shares_lived(law: ErrorLaw, parameters: Sequence[Array], z: Array) -> Array:
+    """Return the restricted mean over its horizon, which lies at `z`; NaN wherever it cannot be vouched for.
 
-    That is ``sigma * exp(-sigma * z)`` times the integral of ``S(u) * exp(sigma * u)`` up to z, so one running
-    integral serves all. The result is NaN wherever it cannot be vouched for.
+    `parameters` are log sigma and the shapes. If one of them varies among the subjects, the result is a Chebyshev
+    series in it, through the results for subjects who differ only in location.
+    """
+    fixed = [values.flat[0] for values in parameters]
+    varying = [i for i, values in enumerate(parameters) if values.min() != values.max()]
+    if not varying:
+        return expit(_log_odds_lived(law, fixed[1:], np.exp(fixed[0]), z))
+    (i,) = varying
+    middle, reach, at_points = (parameters[i].max() + parameters[i].min()) / 2, np.ptp(parameters[i]) / 2, []
+    for point in middle + reach * _POINTS:
+        fixed[i] = point
+        at_points.append(_log_odds_lived(law, fixed[1:], np.exp(fixed[0]), z))
+    series = np.einsum("ij,j...->i...", _TO_SERIES, at_points)
+    odds = chebval((parameters[i] - middle) / reach, series, tensor=False)
+    return np.where(np.abs(series[-3:]).max(axis=0) < _TOLERANCE / 10, expit(odds), np.nan)
+
+
+def _log_odds_lived(law: ErrorLaw, shapes: Sequence[Any], sigma: float, z: Array) -> Array:
+    """Return the logit of `shares_lived` for subjects who differ only in location.
+
+    The share is ``sigma * exp(-sigma * z)`` times the integral of ``S(u) * exp(sigma * u)`` up to z, so one running
+    integral serves all.
     """
     result = np.full(z.shape, np.nan)
     for n_panels in _PANELS:
@@ -73,7 +93,7 @@ def _from_running_integral(law: ErrorLaw, shapes: Sequence[Any], sigma: float, z
     position = (z - low) / step
     panel = position.astype(np.intp)
     position -= panel
-    return expit(reduce(lambda total, term: total * position + term, cubics.take(panel, axis=1)))
+    return reduce(lambda total, term: total * position + term, cubics.take(panel, axis=1))
 
 
 def interpolated(function: Callable[..., Array], inputs: Sequence[Array]) -> Array:

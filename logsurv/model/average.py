@@ -11,6 +11,7 @@ import pandas as pd
 from scipy.special import softmax
 
 from .._types import Array
+from ..core.threads import map_chunks, row_threads
 from ..core.values import row_log_likelihoods
 from ..messages import Note
 from ..parallel import generator
@@ -89,7 +90,8 @@ def _independent_terms(fits: list[FittedModel]) -> tuple[Array, Array]:
     """Return each fit's log-likelihood of each independent unit, and how many individuals each stands for."""
     dataset = fits[0].dataset
     response, units = dataset.response, dataset.independent_units
-    terms = np.array([row_log_likelihoods(fit.trained().problem, fit.estimate.coefficients) for fit in fits])
+    with row_threads(len(response)):
+        terms = np.array(map_chunks(lambda f: row_log_likelihoods(f.trained().problem, f.estimate.coefficients), fits))
     counts = np.ones(len(response)) if fits[0].robust else response.weights
     terms *= response.weights / counts
     if units is None:

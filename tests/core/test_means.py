@@ -43,7 +43,7 @@ def test_shared_restricted_means_agree_with_quadrature(name, after):
 
 def test_one_integral_serves_ordinary_subjects_and_keeps_the_time_lost():
     z = np.linspace(-12, 5, 300)
-    lost = 1 - shares_lived(WEIBULL, [], 1.0, z)
+    lost = 1 - shares_lived(WEIBULL, [np.zeros(1)], z)
     np.testing.assert_allclose(lost, 1 + np.expm1(-np.exp(z)) / np.exp(z), rtol=1e-8)
 
 
