@@ -46,7 +46,7 @@ class Column:
 
     def read(self, values: pd.Series) -> Any:
         """Return the values as an array of bool, int64 or float64, or as a Categorical with the training levels."""
-        refuse(values, values.isna(), "is missing", "Fill in or drop those rows.", kind="missing")
+        refuse(values, values.array.isna(), "is missing", "Fill in or drop those rows.", kind="missing")
         if self.levels is None:
             if isinstance(values.dtype, np.dtype) and values.dtype.kind in "bi":
                 return values.to_numpy(dtype=bool if values.dtype.kind == "b" else np.int64)

@@ -99,7 +99,7 @@ def _by_outcome(df: pd.DataFrame, roles: Roles) -> tuple[Array, Array, Array]:
 
 
 def _marks(df: pd.DataFrame, roles: Roles, covariates: Iterable[Hashable]) -> dict[Hashable, Array]:
-    marks = roles.missing(df) | {name: column_of(df, name).isna().to_numpy() for name in covariates}
+    marks = roles.missing(df) | {name: np.asarray(column_of(df, name).array.isna()) for name in covariates}
     return {name: mark for name, mark in marks.items() if mark.any()}
 
 

@@ -104,7 +104,7 @@ class Roles:
 
     def missing(self, df: pd.DataFrame) -> dict[Hashable, Array]:
         """Mark the missing values of each column. One empty bound is censoring, and not missing."""
-        marks = {name: column_of(df, name).isna().to_numpy() for name in self.columns}
+        marks = {name: np.asarray(column_of(df, name).array.isna()) for name in self.columns}
         if self.censoring == "interval":
             both = marks[self.lower_bound_col] & marks[self.upper_bound_col]
             marks[self.lower_bound_col] = marks[self.upper_bound_col] = both
