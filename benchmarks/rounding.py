@@ -48,6 +48,7 @@ def main():
     parser.add_argument("--runs", type=int, default=300, help="data sets for the envelope")
     parser.add_argument("--comparisons", type=int, default=30, help="how many are ranked; thrice that if stated")
     parser.add_argument("--rows", type=int, default=1000)
+    parser.add_argument("--readings", default="", help="only those whose name holds this text")
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()
     print(
@@ -55,7 +56,7 @@ def main():
     )
     print("|---" * 6 + "|")
     for rounding in RECORD:
-        for reading in ("stated", *ZEROS[rounding]):
+        for reading in (name for name in ("stated", *ZEROS[rounding]) if options.readings in name):
             cell, ranked = (rounding, reading, options.rows), options.comparisons * (3 if reading == "stated" else 1)
             tasks = (delayed(one_run)(*cell, seed, seed < ranked) for seed in range(options.runs))
             shares = np.nanmean(Parallel(options.jobs)(tasks), axis=0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -66,13 +67,17 @@ def coarse_grid(response: Response) -> Grid | None:
     steps = (counts * (counts - 1) * (counts - 2)).sum() / float(response.n_subjects) ** 2
     if early_shift < _EARLY_SHIFT and steps < _STEPS:
         return None
-    return Grid(resolution, origin=_origin(np.repeat(times, np.minimum(np.ceil(counts), 5).astype(int)), resolution))
+    origin = _origin(np.repeat(times, np.minimum(np.ceil(counts), 5).astype(int)), resolution)
+    moved = not origin and counts[0] > 1 and _stands_for_zero(times, resolution)
+    return Grid(resolution, origin=origin, zero_at=float(times[0]) if moved else 0.0)
 
 
 def readings(grid: Grid) -> list[Grid]:
     """List the conventions under which data with no event at 0 could have been recorded."""
     if grid.origin:
         return [Grid(grid.resolution, "nearest", grid.origin)]
+    if grid.zero_at:
+        return [replace(grid, rounding=rounding) for rounding in ("nearest", "down")]
     others = [(rounding, zeros) for rounding in ("nearest", "down") for zeros in ("dropped", "raised")]
     return [Grid(grid.resolution, rounding, 0.0, zeros) for rounding, zeros in [("up", "kept"), *others]]
 
@@ -83,20 +88,27 @@ def _spacing(times: Array, counts: Array) -> float | None:
     classes = np.unique(np.round(np.log(gaps) / 0.2), return_inverse=True)[1]
     votes = np.bincount(classes, support)
     candidates = {float(np.mean(gaps[classes == k])) for k in (*np.argsort(-votes)[:3], 0)}
-    anchor = times[np.argmax(counts)]
+    anchor = times[1 + np.argmax(counts[1:])]
     for step in sorted(candidates, reverse=True):
         distances, reach = times - anchor, 4.0
         # Each doubling of the reach fixes the step well enough for the next.
         while reach < 4 * np.ptp(times) / step:
             multiples = np.round(distances / step)
             near = (np.abs(multiples) <= reach) & (np.abs(distances / step - multiples) < 0.2) & (multiples != 0)
+            near[0] = False  # it may stand for 0
             if near.any():
                 step = float(distances[near] @ multiples[near] / (multiples[near] @ multiples[near]))
             reach *= 2
         on_grid = np.abs(distances / step - np.round(distances / step)) < 0.2
+        on_grid[0] |= _stands_for_zero(times, step)
         if counts[on_grid].sum() >= _ON_GRID * counts.sum():
             return float(f"{step:.10g}")
     return None
+
+
+def _stands_for_zero(times: Array, resolution: float) -> bool:
+    """Tell whether one time alone lies short of the first step, as where events at 0 were moved to 0.5."""
+    return bool(times[0] < 0.8 * resolution and abs(times[1] / resolution - 1) < 0.2)
 
 
 def _origin(times: Array, resolution: float) -> float:

@@ -6,6 +6,7 @@ from scipy import stats
 
 import logsurv
 from logsurv import LNGEFWFitter, WeibullAFTFitter, compare, fit_distribution
+from logsurv.data.rounding import readings
 from logsurv.fitters.state import model_of
 from logsurv.model.observation import Observation
 
@@ -94,14 +95,26 @@ def test_fine_times_get_no_note(df):
         monthly("up"),
         monthly("nearest").query("time > 0"),
         monthly("down").pipe(lambda df: df.assign(time=df.time.clip(lower=1))),
+        monthly("down").pipe(lambda df: df.assign(time=df.time.clip(lower=0.5))),
     ],
-    ids=["up", "nearest, zeros dropped", "down, zeros raised"],
+    ids=["up", "nearest, zeros dropped", "down, zeros raised", "down, zeros at 0.5"],
 )
 def test_a_lead_made_by_rounding_is_not_recommended(df):
     table = compare(df, "time", "event", models=MODELS)
     assert (table.index[0], table.attrs["recommended"]) == ("LNGEFW", "Weibull")
     assert "LNGEFW loses its lead, so prefer Weibull" in table.attrs["verdict"]
     assert WeibullAFTFitter().fit(df, "time", "event").residual_envelope(39).p_value > 0.05
+
+
+@pytest.mark.parametrize("stand_in", [0.5, 0.01])
+def test_a_time_written_for_zero_stands_for_the_first_cell(stand_in):
+    # A fifth of the events are at 0.
+    df = monthly("down").pipe(lambda df: df.assign(time=df.time // 4))
+    moved = WeibullAFTFitter().fit(df.assign(time=df.time.clip(lower=stand_in)), "time", "event")
+    stated = WeibullAFTFitter().fit(df, "time", "event", resolution=1, rounding="down")
+    dataset = model_of(moved).dataset
+    reread, expected = dataset.response.rounded_to(readings(dataset.grid)[-1]), model_of(stated).dataset.response
+    np.testing.assert_allclose([reread.lower, reread.upper], [expected.lower, expected.upper])
 
 
 def test_a_real_lead_survives_and_a_wrong_law_is_still_rejected():
