@@ -60,7 +60,7 @@ def ranking_section(analysis: Analysis) -> Section:
         columns[analysis.clock.titled(title)] = shown = [_life(analysis, name, surviving) for name in table.index]
         footnote = f"The {life} is that{described(analysis)}. " * bool(analysis.subject)
         footnote += beyond_footnote(analysis) * any(BEYOND in text for text in shown)
-    for name in dict.fromkeys([criterion, "AIC", "BIC"]):
+    for name in dict.fromkeys([criterion, "AIC", "BIC", "HQIC"]):
         columns[name] = [fixed_point(value, 1) for value in table[name]]
     rows = []
     for i, (name, row) in enumerate(table.iterrows()):
