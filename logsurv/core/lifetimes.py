@@ -6,7 +6,7 @@ import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -16,6 +16,7 @@ from .._types import Array
 from ..families.inversion import invert
 from ..families.law import ErrorLaw
 from ..families.moments import log_partial_moment
+from ..families.shape import VANISHED
 from .means import interpolated, shares_lived
 
 # From this many means on, it pays to share the work.
@@ -213,6 +214,14 @@ class LawLifetimes(Lifetimes):
 
     def _integrated(self, horizon: Any) -> Array:
         """Return each subject's mean from an integral of its own."""
+        if "mixture" in self.law.structure:
+            # A search for no cure stops at a tiny share, which would still make the mean infinite.
+            shapes, at = list(self.shapes), self.law.shape_names.index("cure")
+            shapes[at] = np.where(shapes[at] < VANISHED, -np.inf, shapes[at])
+            return replace(self, shapes=shapes)._integrated_as_is(horizon)
+        return self._integrated_as_is(horizon)
+
+    def _integrated_as_is(self, horizon: Any) -> Array:
         levels_off = np.isfinite(self.law.plateau(self.shapes))
         # Near a plateau the quantile function has too few digits to integrate, and at a knot it is not smooth.
         if np.any(levels_off) or (self.kinks() and np.isfinite(horizon).all()):

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._types import Array
+from ..families.shape import VANISHED
 from .objective import Objective
 from .problem import Estimate
 from .solver import Climb, Region
@@ -19,7 +20,6 @@ LARGEST_SPREAD = 10.0
 _DRIFT = 1e3
 # A cure's logit and a frailty's log variance are searched within this limit, and have vanished well before it.
 MIXING_LIMIT = 18.0
-_VANISHED = -13.0
 _MIXING_NAMES = {"cure": "the cure share", "frailty": "the frailty variance"}
 
 
@@ -132,7 +132,7 @@ def _vanished(objective: Objective, point: Array) -> list[str]:
         basis, coordinates = likelihood.bases[shape.name], point[likelihood.spans[shape.name]]
         if shape.role == "mixing" and len(basis):
             values = coordinates if basis.is_constant else basis.combine(coordinates)
-            names += [shape.name] * bool(np.max(values + (0 if basis.offset is None else basis.offset)) < _VANISHED)
+            names += [shape.name] * bool(np.max(values + (0 if basis.offset is None else basis.offset)) < VANISHED)
     return names
 
 

@@ -8,6 +8,9 @@ from typing import Any, Literal
 import numpy as np
 from scipy.special import expit, logit
 
+# A cure share or a frailty variance below this, on its linked scale, is none.
+VANISHED = -13.0
+
 
 @dataclass(frozen=True)
 class Shape:

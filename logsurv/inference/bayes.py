@@ -11,6 +11,7 @@ import numpy as np
 from lifelines.exceptions import ConvergenceError
 
 from .._types import Array
+from ..core.anchors import anchored
 from ..core.estimator import fit
 from ..core.objective import SHAPE_VARIANCE, SPREAD_UNIT, Objective
 from ..core.problem import Problem
@@ -165,11 +166,13 @@ def model_chains(model: FittedModel, priors: Mapping[str, Any] | None, *options:
 
 
 def _around_the_mode(density: LogPosterior, rng: np.random.Generator) -> Array:
-    mode = fit(replace(density.problem, guard=True), settings=Settings(polish=False))
+    guarded = replace(density.problem, guard=True)
+    mode = fit(guarded, settings=Settings(polish=False))
     if mode.status in ("failed", "boundary"):
         raise ConvergenceError(f"There is no proper posterior to sample: {mode.reason}. Simplify the model.")
-    size, objective = density.problem.n_params, density.objective.with_guard()
+    size = density.problem.n_params
     with np.errstate(all="ignore"):
+        objective = anchored(density.objective, guarded).with_guard()
         point = objective.from_raw(mode.coefficients[None])
         root = covariance_roots(objective(point).hess, np.ones(size))[0]
     n_walkers = max(40, 4 * size)

@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
-from ..core.verdict import MIXING_LIMIT
-from ..families.shape import Shape
+from ..families.shape import VANISHED, Shape
 from ..messages import Note, Phrase, carrying
 from ..model.cohort import Cohort
 from ..model.protocol import Model
@@ -88,6 +87,6 @@ def _quantity(linked: Callable[[Any], Array], shape: Shape | None = None) -> Qua
         if shape is None:
             return np.exp(x)
         # The search stops just short of no cure and no frailty.
-        return shape.from_link(np.where((x < 5 - MIXING_LIMIT) & (shape.role == "mixing"), -np.inf, x))
+        return shape.from_link(np.where((x < VANISHED) & (shape.role == "mixing"), -np.inf, x))
 
     return Quantity(None, for_each_subject, natural)

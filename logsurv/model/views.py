@@ -98,10 +98,6 @@ class View:
             where = rows_of(df.index, np.broadcast_to(falls, len(df)))
             remedy = "Predict only within the range of the training covariates, or use fewer time-dependent effects."
             raise DataError(f"The spline of {fit.name} falls for {where}, so it is no distribution there.", remedy)
-        if "mixture" in subjects.law.structure and fit.layout.spans["cure"].start in fit.vanished:
-            # The search stops at a tiny share, which would still make the mean infinite.
-            none = replace(subjects.parameters["cure"], offset=np.full(len(df), -np.inf))
-            subjects = replace(subjects, parameters={**subjects.parameters, "cure": none})
         if not self.within_groups:
             return subjects
         frailties, groups = fit.frailties["frailty"], column_of(df, fit.recipe.roles.frailty_col)
