@@ -93,12 +93,14 @@ def growth():
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=300)
+    parser.add_argument("--designs", nargs="+", default=[design.__name__ for design in FITS])
+    parser.add_argument("--laws", nargs="+", choices=TRUTHS, default=list(TRUTHS))
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     print("| Quantity | Law | Truth | Mean estimate | Coverage |\n" + "|---" * 5 + "|")
-    for design in FITS if options.runs else ():
-        for law in TRUTHS:
+    for design in (design for design in FITS if options.runs and design.__name__ in options.designs):
+        for law in options.laws:
             runs = Parallel(options.jobs)(delayed(one_run)(design, law, seed) for seed in range(options.runs))
             for name in runs[0]:
                 truth, estimate, lower, upper = np.transpose([run[name] for run in runs])

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import logit
 
 from .._types import Array
+from ..families.law import ErrorLaw
 from .basis import Basis
 from .objective import Objective
 from .posing import grouped_order, posed
@@ -29,11 +30,15 @@ _MOST_SUBJECTS = 1000
 _LARGEST_LOG_SPREAD = 12.0
 
 
+def takes_anchors(law: ErrorLaw) -> bool:
+    """Tell whether a law has enough shapes to need the pseudo-rows, and no free structure."""
+    return _FEWEST_SHAPES <= len(law.guarded_shapes) == len(law.shapes)
+
+
 def anchored(objective: Objective, problem: Problem) -> Objective:
     """Return the objective whose guard counts the pseudo-rows, where the law is flexible enough to need them."""
     law, response = problem.law, problem.response
-    flexible = _FEWEST_SHAPES <= len(law.guarded_shapes) == len(law.shapes)
-    if not (flexible and problem.guard and objective.moves_location and objective.moves_scale):
+    if not (takes_anchors(law) and problem.guard and objective.moves_location and objective.moves_scale):
         return objective
     if max(response.first_rows.sum(), np.mean(response.n_subjects)) > _MOST_SUBJECTS:
         return objective

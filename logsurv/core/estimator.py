@@ -34,7 +34,7 @@ def fit_replicates(problem: Problem, start: Array | None = None, settings: Setti
         totals = np.atleast_1d(response.total(row_log_likelihoods(problem, np.empty(0))))
         return [Estimate(np.empty(0), np.empty((0, 0)), total, total, "regular") for total in totals.tolist()]
     with np.errstate(all="ignore"), row_threads(len(response)):
-        objective = anchored(Objective.of(problem), problem)
+        objective = anchored(Objective.of(problem), problem) if settings.anchors else Objective.of(problem)
         search = _search_for(objective) if settings.condense and response.n_replicates == 1 else Search
         total_weight = float(np.mean(response.total()))
         estimates = search(objective, response.n_replicates, total_weight, settings).run(start, problem.guard)

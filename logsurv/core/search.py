@@ -39,12 +39,15 @@ class Settings:
         If False, return the best guarded mode even where a regular maximum exists.
     condense : bool
         Whether large data may be searched through a summary of their residuals.
+    anchors : bool
+        Whether the guard may count pseudo-rows.
     """
 
     max_iterations: int = 200
     tolerance: float = 1e-15
     polish: bool = True
     condense: bool = True
+    anchors: bool = True
 
 
 class Search:

@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 from scipy.special import ndtri
 
 from .._types import Array
+from ..core.anchors import takes_anchors
 from ..core.estimator import fit
 from ..core.problem import Estimate, Problem
 from ..core.search import Settings
@@ -47,7 +48,9 @@ def profile_bounds(
         same_guard = owner not in model.law.guarded_shapes and (
             owner not in ("mu", "sigma") or position in model.layout.slopes
         )
-        settings = replace(training.settings, polish=not (same_guard and model.estimate.status == "guarded"))
+        polish = not (same_guard and model.estimate.status == "guarded")
+        # Holding a cure share or a frailty variance must not bring in pseudo-rows that the fit lacks.
+        settings = replace(training.settings, polish=polish, anchors=takes_anchors(training.problem.law))
         tasks += [partial(bound, settings, model.free.index(position), side) for side in (-1, 1)]
     bounds = np.tile(model.coefficients[:, None], 2)
     bounds[free] = np.reshape(run_tasks(tasks, n_jobs, progress, "Profiling"), (-1, 2))

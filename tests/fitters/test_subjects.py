@@ -173,3 +173,19 @@ def test_groups_that_share_nothing_are_a_boundary():
     estimate, lower, upper = fit.frailty_variance()
     assert (estimate, lower, fit.frailty_test().p_value) == (0, 0, 1)
     assert 0 < upper < 0.2
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("block", ["frailty_", "cure_"])
+def test_a_guarded_fit_profiles_its_frailty_or_cure_near_the_wald_interval(block):
+    rng, group = np.random.default_rng(2), np.arange(300) // 5
+    frailty = rng.gamma(2, 0.5, 60)[group] if block == "frailty_" else np.where(rng.random(300) < 0.3, 1e-9, 1)
+    times = (rng.exponential(size=300) / frailty) ** 0.7
+    df = pd.DataFrame({"time": np.minimum(times, 6), "event": times < 6})
+    if block == "frailty_":
+        fit = LNGEFWFitter().fit(df.assign(group=group), "time", "event", frailty_col="group")
+    else:
+        fit = LNGEFWFitter(cure="mixture").fit(df, "time", "event")
+    assert fit.status_ == "guarded"
+    profile, wald = (fit.confidence_intervals(method, [(block, "Intercept")]) for method in ("profile", "wald"))
+    np.testing.assert_allclose(profile, wald, atol=0.25 * np.ptp(wald.to_numpy()))
