@@ -124,8 +124,8 @@ def plain_fits(options):
     peer, envelope, comparison = median_seconds(calls, 7)
     report("LNGEFW envelope, 99 refits", "Stanford", envelope, peer, 8)
     report("Default `compare`", "Stanford", comparison, peer, 3)
-    imports = [python("-c", f"import {name}") for name in ("logsurv", "lifelines")]
-    report("`import`", "", *median_seconds(imports, 11), 1.1)
+    imports = [python("-c", line) for line in ("from logsurv import LNGEFWFitter", "import lifelines")]
+    report("Importing a fitter", "", *median_seconds(imports, 11), 1.1)
     return beside_r
 
 
