@@ -7,6 +7,7 @@ bin has the mass, mean and variance of all its rows.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -47,7 +48,8 @@ class Tails:
     def of(cls, poser: Poser, bases: Mapping[str, Basis], point: Array, dataset: Dataset) -> Tails:
         """Draw from a partition. `point` is in working coordinates, so that residuals are from the median."""
         likelihood, response = poser.likelihood(bases, dataset), dataset.response
-        digest = response.lower + np.e * np.minimum(response.upper, 1e9) * response.failed + np.pi * response.entries
+        upper = np.minimum(response.upper, 1e9)
+        digest = response.lower + math.e * upper * response.failed + np.pi * response.entries
         distinct = {id(matrix): matrix for matrix in dataset.matrices.values()}
         for number, column in enumerate(column for matrix in distinct.values() for column in matrix.T):
             digest += np.sqrt(number + 2.5) * column
